@@ -1,0 +1,68 @@
+//! The `signwire` command.
+
+#![forbid(unsafe_code)]
+
+mod commands;
+mod credentials;
+mod failure;
+mod input;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use commands::{demo, profiles, request, sandbox, sign, verify};
+use output::Output;
+
+const AFTER_HELP: &str = "\
+Secrets come from SIGNWIRE_SECRET, --secret-env or --secret-file, never from an argument.
+
+Exit codes:
+  0  success
+  1  a webhook was refused, or a check failed
+  2  wrong usage, profile, secret or file
+  3  the request was not sent
+  4  the provider rejected the request
+  5  the outcome is unknown: the request may have been done";
+
+/// Sign requests, retry them safely and verify webhooks, for HMAC-signed APIs.
+#[derive(Parser)]
+#[command(name = "signwire", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print results and errors as JSON on stdout, and events as JSON lines on stderr
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Take a payment through a bad network, and verify its webhook, all on loopback
+    Demo,
+    /// Send a signed request, with retries and pacing
+    Request(Box<request::Args>),
+    /// Print the headers of a signed request, and send nothing
+    Sign(sign::Args),
+    /// Verify a webhook delivery
+    Verify(verify::Args),
+    /// Play a provider on loopback, with faults and a ledger
+    Sandbox(sandbox::Args),
+    /// List, show or check profiles
+    Profiles(profiles::Args),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let output = Output { json: cli.json };
+    let result = match cli.command {
+        Command::Demo => demo::run(output),
+        Command::Request(args) => request::run(*args, output),
+        Command::Sign(args) => sign::run(args, output),
+        Command::Verify(args) => verify::run(args, output),
+        Command::Sandbox(args) => sandbox::run(args, output),
+        Command::Profiles(args) => profiles::run(args, output),
+    };
+    result.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
+}

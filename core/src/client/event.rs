@@ -1,0 +1,105 @@
+//! What a client reports while it works.
+
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::error::ErrorCode;
+
+/// Something that an operator may want to know. Each is also logged through `tracing`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Event {
+    /// What happened.
+    pub kind: EventKind,
+    /// One line for a person. It holds no secret, query or body.
+    pub message: String,
+    /// The call's method.
+    pub method: String,
+    /// The call's path, without its query.
+    pub path: String,
+    /// Attempts made so far.
+    pub attempt: u32,
+    /// The call's idempotency key.
+    pub idempotency_key: Option<String>,
+    /// The status of the reply that caused it.
+    pub status: Option<u16>,
+    /// What went wrong.
+    pub code: Option<ErrorCode>,
+    /// The wait that follows.
+    pub wait: Option<Duration>,
+}
+
+/// The kinds of [`Event`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// An attempt failed, and another follows after `wait`.
+    Retry,
+    /// The provider refused an attempt for its rate limit. Every call on the key holds back for `wait`.
+    RateLimited,
+    /// A call waits for the rate limit, or for an unused timestamp.
+    Wait,
+    /// Requests are now signed with the provider's time.
+    ClockCorrected,
+    /// The circuit breaker refuses calls for `wait`.
+    BreakerOpened,
+    /// The circuit breaker lets calls through again.
+    BreakerClosed,
+    /// The store failed, and the client goes on with what it knows itself.
+    StoreDegraded,
+}
+
+impl EventKind {
+    /// The kind as every language spells it, such as `rate_limited`.
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Retry => "retry",
+            Self::RateLimited => "rate_limited",
+            Self::Wait => "wait",
+            Self::ClockCorrected => "clock_corrected",
+            Self::BreakerOpened => "breaker_opened",
+            Self::BreakerClosed => "breaker_closed",
+            Self::StoreDegraded => "store_degraded",
+        }
+    }
+
+    /// Whether it is logged as a warning, and not as information.
+    pub const fn is_warning(self) -> bool {
+        !matches!(self, Self::Retry | Self::Wait | Self::BreakerClosed)
+    }
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// The user's `on_event`.
+pub type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
+
+impl Event {
+    pub(crate) fn emit(&self, listener: Option<&Listener>) {
+        let (kind, wait_ms) = (self.kind.as_str(), self.wait.map(|wait| wait.as_millis() as u64));
+        if self.kind.is_warning() {
+            tracing::warn!(target: "signwire", kind, attempt = self.attempt, status = self.status, wait_ms, "{self}");
+        } else {
+            tracing::info!(target: "signwire", kind, attempt = self.attempt, status = self.status, wait_ms, "{self}");
+        }
+        // A call that may have moved money must reach its outcome, whatever the callback does.
+        if listener.is_some_and(|listener| catch_unwind(AssertUnwindSafe(|| listener(self))).is_err()) {
+            tracing::error!(target: "signwire", "the on_event callback panicked");
+        }
+    }
+}
+
+/// A span of time for a message: `250 ms`, `1.5 s`.
+pub fn spoken(span: Duration) -> String {
+    match span.as_millis() {
+        millis @ ..1000 => format!("{millis} ms"),
+        millis if millis % 1000 < 50 || millis >= 100_000 => format!("{} s", span.as_secs()),
+        _ => format!("{:.1} s", span.as_secs_f64()),
+    }
+}

@@ -1,0 +1,134 @@
+//! Checking a call and fixing what all of its attempts share: the URL, the body and the idempotency key.
+
+use std::time::Duration;
+
+use http::header::{CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, HOST, TRANSFER_ENCODING, UPGRADE};
+use http::{HeaderMap, HeaderValue, Method};
+
+use super::Settings;
+use super::request::Request;
+use crate::error::{ErrorCode, RequestError};
+use crate::profile::{IdempotencySpec, MAX_DURATION};
+use crate::scheme::{Scheme, SignedRequest};
+use crate::{random, wire};
+
+/// A call that is ready for its first attempt.
+pub struct Prepared {
+    /// The request before it is signed.
+    pub draft: SignedRequest,
+    pub idempotency_key: Option<String>,
+    pub repeat: Repeat,
+    pub timeout: Duration,
+    pub deadline: Option<Duration>,
+}
+
+/// Whether a call that may have been done can be sent again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repeat {
+    /// Its method is idempotent.
+    Always,
+    /// The provider honours its key, for as long as it remembers it.
+    ByKey,
+    Never,
+}
+
+impl Prepared {
+    pub fn new(settings: &Settings, request: Request) -> Result<Self, RequestError> {
+        let given = request.idempotency_key.clone();
+        Self::check(settings, request).map_err(|(code, problem)| RequestError::not_sent(code, problem, given))
+    }
+
+    fn check(settings: &Settings, request: Request) -> Result<Self, (ErrorCode, String)> {
+        let invalid = |problem: String| (ErrorCode::InvalidRequest, problem);
+        let Request { method, target, query, mut headers, body, timeout, deadline, .. } = request;
+        let spec = &settings.scheme.profile.spec;
+        if let Some(problem) = request.problem {
+            return Err(invalid(problem));
+        }
+        if method == Method::CONNECT {
+            return Err(invalid("CONNECT cannot be signed; set `proxy` to use a tunnel".into()));
+        }
+        if timeout.is_some_and(|timeout| timeout.is_zero()) {
+            return Err(invalid("timeout must be longer than zero".into()));
+        }
+        let url = settings.base.join(&target, &query).map_err(invalid)?;
+        check_headers(&headers, &settings.scheme).map_err(invalid)?;
+        let (body, content_type) = body.unwrap_or_default();
+        wire::check_size(&headers, &body).map_err(invalid)?;
+
+        let below_base = &url.path()[settings.base.prefix().len()..];
+        let honoured = [below_base, url.path()].iter().any(|path| spec.idempotency.honours(&method, path));
+        let idempotency_key = put_key(&spec.idempotency, &mut headers, request.idempotency_key, honoured)
+            .map_err(|problem| (ErrorCode::InvalidIdempotencyKey, problem))?;
+        for name in settings.headers.keys() {
+            if !headers.contains_key(name) {
+                settings
+                    .headers
+                    .get_all(name)
+                    .iter()
+                    .for_each(|value| _ = headers.append(name, value.clone()));
+            }
+        }
+        if let Some(content_type) = content_type {
+            headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static(content_type));
+        }
+        let repeat = match honoured {
+            _ if spec.retry.repeatable_methods.contains(&method) => Repeat::Always,
+            true => Repeat::ByKey,
+            false => Repeat::Never,
+        };
+        Ok(Self {
+            draft: SignedRequest { method, url, headers, body },
+            idempotency_key,
+            repeat,
+            timeout: timeout.unwrap_or(settings.timeout).min(MAX_DURATION),
+            deadline: deadline.or(settings.deadline).map(|deadline| deadline.min(MAX_DURATION)),
+        })
+    }
+}
+
+/// Refuses headers that would change where a request goes, where it ends, or how it is signed.
+pub fn check_headers(headers: &HeaderMap, scheme: &Scheme) -> Result<(), String> {
+    let reserved = [HOST, CONTENT_LENGTH, TRANSFER_ENCODING, CONNECTION, UPGRADE];
+    match headers.keys().find(|name| reserved.contains(name) || scheme.writes(name)) {
+        Some(name) => Err(format!("the header {name} is set by the client itself; remove it")),
+        None => Ok(()),
+    }
+}
+
+/// Chooses the call's key, checks it and writes its header. A key that came as a header counts as given.
+fn put_key(
+    spec: &IdempotencySpec,
+    headers: &mut HeaderMap,
+    mut key: Option<String>,
+    honoured: bool,
+) -> Result<Option<String>, String> {
+    for value in headers.get_all(&spec.header) {
+        let text = String::from_utf8_lossy(value.as_bytes());
+        let text = if spec.quoted { text.trim_matches('"') } else { &text };
+        if key.get_or_insert_with(|| text.to_owned()) != text {
+            return Err(format!(
+                "the call has two different idempotency keys; remove the {} header",
+                spec.header
+            ));
+        }
+    }
+    let Some(key) = key.or_else(|| honoured.then(|| format_key(spec, random::bytes()))) else {
+        return Ok(None);
+    };
+    spec.check_key(&key)?;
+    let value =
+        if spec.quoted { HeaderValue::try_from(format!("\"{key}\"")) } else { HeaderValue::try_from(&key) };
+    headers.insert(spec.header.clone(), value.map_err(|error| error.to_string())?);
+    Ok(Some(key))
+}
+
+/// A version 4 UUID or, where the provider would not take one, as much of its hex as fits.
+pub fn format_key(spec: &IdempotencySpec, bytes: [u8; 16]) -> String {
+    let mut key = uuid::Builder::from_random_bytes(bytes).as_uuid().to_string();
+    if key.len() > spec.max_length || !spec.allows(b'-') {
+        key.retain(|c| c != '-');
+        key.truncate(spec.max_length);
+    }
+    key
+}

@@ -1,0 +1,176 @@
+//! Describing one call.
+
+use std::fmt;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::HeaderMap;
+use serde::Serialize;
+use tokio_util::sync::CancellationToken;
+
+use super::finite;
+use super::target::push_pair;
+use crate::scheme::Headers;
+use crate::wire;
+
+/// One call, not yet sent. Anything wrong with it is reported by `send`, with nothing sent.
+#[must_use = "a request does nothing until it is sent"]
+pub struct RequestBuilder<C> {
+    pub(crate) client: C,
+    pub(crate) request: Request,
+}
+
+/// Stops calls and, unlike dropping their futures, still reports their outcome. Clones share one state.
+#[derive(Clone, Debug, Default)]
+pub struct CancelToken(pub(crate) CancellationToken);
+
+#[derive(Default)]
+pub(crate) struct Request {
+    pub method: http::Method,
+    pub target: String,
+    /// Encoded pairs.
+    pub query: String,
+    pub headers: HeaderMap,
+    /// The bytes, and the content type that they imply.
+    pub body: Option<(Bytes, Option<&'static str>)>,
+    pub idempotency_key: Option<String>,
+    pub timeout: Option<Duration>,
+    pub deadline: Option<Duration>,
+    pub cancel: Option<CancelToken>,
+    /// The first thing that was wrong.
+    pub problem: Option<String>,
+}
+
+impl CancelToken {
+    /// A token that is not cancelled.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Ends the calls that hold this token with the code `cancelled`. No further attempt is sent.
+    pub fn cancel(&self) {
+        self.0.cancel();
+    }
+}
+
+impl<C> RequestBuilder<C> {
+    pub(crate) fn new(client: C, method: &str, target: String) -> Self {
+        let (method, problem) = match wire::method(method) {
+            Ok(method) => (method, None),
+            Err(problem) => (http::Method::default(), Some(problem)),
+        };
+        Self { client, request: Request { method, target, problem, ..Request::default() } }
+    }
+
+    /// Adds pairs to the query, in order, after any that the path has. Names and values are escaped.
+    pub fn query(mut self, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
+        pairs
+            .into_iter()
+            .for_each(|(name, value)| push_pair(&mut self.request.query, name.as_ref(), value.as_ref()));
+        self
+    }
+
+    /// Adds a header. It takes the place of a client header of the same name.
+    pub fn header(self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
+        self.headers([(name, value)])
+    }
+
+    /// Adds several headers.
+    pub fn headers(mut self, headers: impl Headers) -> Self {
+        headers.visit(&mut |name, value| {
+            if let Err(problem) = wire::append_header(&mut self.request.headers, name, value) {
+                self.request.problem.get_or_insert(problem);
+            }
+        });
+        self
+    }
+
+    /// Sends `value` as compact JSON, serialised once. NaN and infinity are refused.
+    pub fn json<T: Serialize + ?Sized>(mut self, value: &T) -> Self {
+        match finite::to_json(value) {
+            Ok(json) => self.raw_json(json),
+            Err(error) => {
+                self.request.problem.get_or_insert(format!("the body cannot be written as JSON: {error}"));
+                self
+            }
+        }
+    }
+
+    /// Sends JSON that is already serialised, byte for byte.
+    pub fn raw_json(self, json: impl Into<Bytes>) -> Self {
+        self.with_body(json.into(), Some("application/json"))
+    }
+
+    /// Sends pairs as a URL-encoded form, in order.
+    pub fn form(self, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
+        let mut form = String::new();
+        pairs.into_iter().for_each(|(name, value)| push_pair(&mut form, name.as_ref(), value.as_ref()));
+        self.with_body(form.into(), Some("application/x-www-form-urlencoded"))
+    }
+
+    /// Sends these bytes, with no content type of their own.
+    pub fn body(self, body: impl Into<Bytes>) -> Self {
+        self.with_body(body.into(), None)
+    }
+
+    /// The key for every attempt of this call. Without one, a route that honours keys gets a random one.
+    pub fn idempotency_key(mut self, key: impl Into<String>) -> Self {
+        self.request.idempotency_key = Some(key.into());
+        self
+    }
+
+    /// The limit on one attempt, in place of the client's.
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.request.timeout = Some(timeout);
+        self
+    }
+
+    /// The limit on the whole call, waits included, in place of the client's.
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.request.deadline = Some(deadline);
+        self
+    }
+
+    /// Lets `token` stop this call.
+    pub fn cancel_token(mut self, token: CancelToken) -> Self {
+        self.request.cancel = Some(token);
+        self
+    }
+
+    fn with_body(mut self, body: Bytes, content_type: Option<&'static str>) -> Self {
+        if self.request.body.replace((body, content_type)).is_some() {
+            self.request.problem.get_or_insert("give only one of json, form and body".into());
+        }
+        self
+    }
+}
+
+impl<C> fmt::Debug for RequestBuilder<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = self.request.target.split('?').next();
+        f.debug_struct("RequestBuilder")
+            .field("method", &self.request.method)
+            .field("path", &path)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The methods that start a call, for the async and the blocking client alike.
+macro_rules! request_methods {
+    () => {
+        /// Starts on a call. `path` is appended to the base URL, and may have a query.
+        pub fn request(&self, method: impl AsRef<str>, path: impl Into<String>) -> RequestBuilder<Self> {
+            RequestBuilder::new(self.clone(), method.as_ref(), path.into())
+        }
+
+        $crate::client::request_methods!(get "GET", head "HEAD", post "POST", put "PUT", patch "PATCH", delete "DELETE");
+    };
+    ($($name:ident $method:literal),+) => {$(
+        #[doc = concat!("Starts on a ", $method, ".")]
+        pub fn $name(&self, path: impl Into<String>) -> RequestBuilder<Self> {
+            self.request($method, path)
+        }
+    )+};
+}
+
+pub(crate) use request_methods;

@@ -1,0 +1,102 @@
+//! From a base URL and a path to the URL that is signed and sent.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
+use url::{Host, Url};
+
+use crate::error::ConfigError;
+use crate::{limits, wire};
+
+/// Everything but RFC 3986's unreserved characters. A space becomes `%20`, which no server misreads.
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// The only origin that a client's credentials go to, and the prefix of its paths.
+pub struct BaseUrl(Url);
+
+impl BaseUrl {
+    pub fn new(text: &str, allow_http: bool) -> Result<Self, ConfigError> {
+        let base = Self(wire::url(text, "base_url").map_err(ConfigError::option)?);
+        if base.0.query().is_some() {
+            return Err(ConfigError::option("base_url has a query; give that with each call"));
+        }
+        if !(base.is_https() || base.is_loopback() || allow_http) {
+            return Err(ConfigError::option(
+                "base_url is http://, which would send credentials in the clear; use https://, or set allow_http",
+            ));
+        }
+        Ok(base)
+    }
+
+    pub fn url(&self) -> &Url {
+        &self.0
+    }
+
+    pub fn is_https(&self) -> bool {
+        self.0.scheme() == "https"
+    }
+
+    pub fn is_loopback(&self) -> bool {
+        match self.0.host() {
+            Some(Host::Domain(name)) => name == "localhost",
+            Some(Host::Ipv4(ip)) => ip.is_loopback(),
+            Some(Host::Ipv6(ip)) => ip.to_canonical().is_loopback(),
+            None => false,
+        }
+    }
+
+    /// The base's path, without a final slash.
+    pub fn prefix(&self) -> &str {
+        self.0.path().trim_end_matches('/')
+    }
+
+    /// Appends `target`, a path with an optional query, and then the encoded pairs in `query`. Nothing is
+    /// decoded or reordered, and only what cannot be sent as it stands is escaped.
+    pub fn join(&self, target: &str, query: &str) -> Result<Url, String> {
+        let (path, own_query) = target.split_once('?').unwrap_or((target, ""));
+        let too_long = || Err(format!("the URL is longer than the limit of {} bytes", limits::URL_BYTES));
+        if target.len() + query.len() > limits::URL_BYTES {
+            return too_long();
+        }
+        if let Some(problem) = flaw(target, path) {
+            return Err(format!("the path {problem}"));
+        }
+        let mut url = self.0.clone();
+        if !path.is_empty() {
+            url.set_path(&[self.prefix(), "/", path.strip_prefix('/').unwrap_or(path)].concat());
+        }
+        if !own_query.is_empty() || !query.is_empty() {
+            let between = if own_query.is_empty() || query.is_empty() { "" } else { "&" };
+            url.set_query(Some(&[own_query, between, query].concat()));
+        }
+        if url.as_str().len() > limits::URL_BYTES { too_long() } else { Ok(url) }
+    }
+}
+
+/// Appends `name=value` to a query or a form.
+pub fn push_pair(encoded: &mut String, name: &str, value: &str) {
+    if !encoded.is_empty() {
+        encoded.push('&');
+    }
+    encoded.extend(percent_encode(name.as_bytes(), RESERVED));
+    encoded.push('=');
+    encoded.extend(percent_encode(value.as_bytes(), RESERVED));
+}
+
+fn flaw(target: &str, path: &str) -> Option<&'static str> {
+    let is_dots = |segment: &str| {
+        [&b"."[..], b".."].iter().any(|dots| percent_decode_str(segment).eq(dots.iter().copied()))
+    };
+    if target.contains(|c: char| c.is_ascii_control()) {
+        Some("has a line break or another control character")
+    } else if path.starts_with("//") || path.split_once(":/").is_some_and(|(scheme, _)| !scheme.contains('/'))
+    {
+        Some("names a host, but credentials go only to base_url; give a path such as /v1/orders")
+    } else if path.contains('\\') {
+        Some("has a backslash, which servers read in different ways; write it as %5C")
+    } else if path.split('/').any(is_dots) {
+        Some("has a `.` or `..` segment, which could leave base_url")
+    } else if target.contains('#') {
+        Some("has a `#`, after which nothing is sent; write it as %23")
+    } else {
+        None
+    }
+}

@@ -1,0 +1,101 @@
+//! The error of a call that did not end in success.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::ErrorCode;
+use crate::client::Response;
+
+/// What is known about the work that a failed call asked for. These three are all there can be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Outcome {
+    /// Nothing reached the provider.
+    #[default]
+    NotSent,
+    /// The provider refused every attempt that reached it.
+    Rejected,
+    /// It may have been done. Once an attempt is in doubt, later refusals do not clear this.
+    Unknown,
+}
+
+impl Outcome {
+    /// `not_sent`, `rejected` or `unknown`.
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::NotSent => "not_sent",
+            Self::Rejected => "rejected",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+/// A call did not end in success. Look at [`outcome`](Self::outcome) before making it again.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", .0.message)]
+pub struct RequestError(pub(crate) Box<RequestFailure>);
+
+#[derive(Clone, Debug)]
+pub(crate) struct RequestFailure {
+    pub code: ErrorCode,
+    pub message: String,
+    pub outcome: Outcome,
+    pub attempts: u32,
+    pub idempotency_key: Option<String>,
+    pub retry_after: Option<Duration>,
+    pub response: Option<Response>,
+}
+
+impl RequestError {
+    /// The stable code.
+    pub fn code(&self) -> ErrorCode {
+        self.0.code
+    }
+
+    /// Whether the work may have been done.
+    pub fn outcome(&self) -> Outcome {
+        self.0.outcome
+    }
+
+    /// How many attempts were made.
+    pub fn attempts(&self) -> u32 {
+        self.0.attempts
+    }
+
+    /// The key that the call used. Repeat an `unknown` call only with this key.
+    pub fn idempotency_key(&self) -> Option<&str> {
+        self.0.idempotency_key.as_deref()
+    }
+
+    /// How long the provider, the rate limit or the breaker wants the next call to wait.
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.0.retry_after
+    }
+
+    /// The last complete reply, if any attempt got one.
+    pub fn response(&self) -> Option<&Response> {
+        self.0.response.as_ref()
+    }
+
+    /// A call that was refused before its first attempt.
+    pub(crate) fn not_sent(
+        code: ErrorCode,
+        problem: impl fmt::Display,
+        idempotency_key: Option<String>,
+    ) -> Self {
+        Self(Box::new(RequestFailure {
+            code,
+            message: format!("{problem}. Nothing was sent."),
+            outcome: Outcome::NotSent,
+            attempts: 0,
+            idempotency_key,
+            retry_after: None,
+            response: None,
+        }))
+    }
+}

@@ -1,0 +1,84 @@
+//! One library for both directions of an HMAC-signed API.
+//!
+//! - [`Client`] signs requests, retries them without ever doing the work twice, and stays inside the rate
+//!   limit. [`blocking::Client`] does the same without an async runtime.
+//! - [`Signer`] only signs, for those who keep their own HTTP client.
+//! - [`Verifier`] checks webhooks.
+//! - A [`Profile`] describes a provider, in TOML.
+//!
+//! With `default-features = false` the crate signs and verifies, and needs neither tokio nor reqwest.
+
+#![forbid(unsafe_code)]
+
+#[cfg(feature = "client")]
+pub mod blocking;
+#[cfg(feature = "client")]
+mod client;
+mod error;
+mod json;
+mod limits;
+mod policy;
+#[allow(missing_docs)]
+mod profile;
+mod random;
+#[cfg(feature = "client")]
+#[allow(missing_docs)]
+mod runtime;
+#[allow(missing_docs)]
+mod scheme;
+mod secret;
+mod signer;
+#[cfg(feature = "client")]
+mod store;
+mod text;
+mod webhook;
+mod wire;
+
+#[cfg(feature = "client")]
+pub use client::{CancelToken, Client, ClientBuilder, Event, EventKind, RequestBuilder, Response};
+pub use error::{ConfigError, ErrorCode, JsonError, SignwireError, VerificationError};
+#[cfg(feature = "client")]
+pub use error::{Outcome, RequestError, StoreError};
+#[cfg(feature = "client")]
+pub use policy::limit_headers::RateLimit;
+pub use profile::{Profile, ProfileSource};
+pub use scheme::{Headers, SignedRequest};
+pub use secret::Secret;
+pub use signer::{SignRequest, Signer, SignerBuilder};
+pub use webhook::{Verifier, VerifierBuilder, VerifyOptions, Webhook};
+
+/// What the sandbox, the command and the bindings share with the core. It is no part of the public API,
+/// and changes without notice.
+#[doc(hidden)]
+pub mod internal {
+    pub mod limits {
+        pub use crate::limits::*;
+    }
+
+    pub mod profile {
+        pub use crate::profile::*;
+
+        /// Everything that a profile says.
+        pub fn spec(profile: &Profile) -> &Spec {
+            &profile.spec
+        }
+    }
+
+    pub mod scheme {
+        pub use crate::scheme::*;
+    }
+
+    pub mod text {
+        pub use crate::text::*;
+    }
+
+    #[cfg(feature = "client")]
+    pub mod runtime {
+        pub use crate::runtime::*;
+    }
+
+    #[cfg(feature = "client")]
+    pub mod transport {
+        pub use crate::client::{Clock, Failure, FailureKind, Sending, Transport};
+    }
+}

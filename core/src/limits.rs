@@ -1,0 +1,29 @@
+//! The size limits that no option changes, and the defaults of those that one does.
+
+const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
+
+/// A profile file.
+pub const PROFILE_BYTES: usize = 256 * KIB;
+/// Profiles in one `extends` chain, and named values inside one another.
+pub const NESTING: usize = 8;
+/// Placeholders in one template, with its named values written out.
+pub const PLACEHOLDERS: usize = 256;
+/// A secret, and a secret file.
+pub const SECRET_BYTES: usize = 16 * KIB;
+/// One header that a scheme reads.
+pub const HEADER_BYTES: usize = 8 * KIB;
+/// Candidate signatures in one delivery.
+pub const SIGNATURES: usize = 32;
+/// A webhook body, unless `max_body_bytes` says otherwise.
+pub const WEBHOOK_BODY_BYTES: usize = 25 * MIB;
+/// A request's URL.
+pub const URL_BYTES: usize = 32 * KIB;
+/// A request's header names and values together.
+pub const REQUEST_HEADER_BYTES: usize = 64 * KIB;
+/// Headers in one request.
+pub const REQUEST_HEADERS: usize = 256;
+/// A request's body.
+pub const REQUEST_BODY_BYTES: usize = 64 * MIB;
+/// A reply's body after decompression, unless `max_response_bytes` says otherwise.
+pub const RESPONSE_BYTES: usize = 64 * MIB;

@@ -1,0 +1,181 @@
+//! The `[idempotency]` section: where the provider honours a key, and what a key may look like.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use http::{HeaderName, Method};
+
+use super::document::Node;
+use super::read::Result;
+
+/// A provider's idempotency rules. With no routes, it honours no key.
+#[derive(Clone, Debug)]
+pub struct IdempotencySpec {
+    pub header: HeaderName,
+    pub routes: Vec<Route>,
+    /// How long the provider remembers a key.
+    pub retention: Duration,
+    pub scope: KeyScope,
+    pub max_length: usize,
+    /// The characters of a key, as the profile writes them: `A-Za-z0-9_-`.
+    pub alphabet: String,
+    /// Whether the key is sent in double quotes, as a structured-field string.
+    pub quoted: bool,
+    /// The status for a known key with another payload.
+    pub mismatch_status: u16,
+    /// Text in the body of that reply, if the provider has any.
+    pub mismatch_code: Option<String>,
+}
+
+/// What a key must be unique within.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyScope {
+    Account,
+    Endpoint,
+}
+
+/// A method and a path pattern, in which `*` is one segment and a final `**` is any number.
+#[derive(Clone, Debug)]
+pub struct Route {
+    /// `None` is any method.
+    method: Option<Method>,
+    pattern: String,
+}
+
+impl Default for IdempotencySpec {
+    fn default() -> Self {
+        Self {
+            header: HeaderName::from_static("idempotency-key"),
+            routes: Vec::new(),
+            retention: Duration::from_secs(24 * 3600),
+            scope: KeyScope::Account,
+            max_length: 255,
+            alphabet: "!-~".into(),
+            quoted: false,
+            mismatch_status: 422,
+            mismatch_code: None,
+        }
+    }
+}
+
+impl IdempotencySpec {
+    pub(super) fn read(node: &Node) -> Result<Self> {
+        node.only(&[
+            "header",
+            "routes",
+            "retention",
+            "scope",
+            "max_length",
+            "alphabet",
+            "quoted",
+            "mismatch_status",
+            "mismatch_code",
+        ])?
+        .require("routes", "[\"POST /**\"]")?;
+        let default = Self::default();
+        let scopes = [("account", KeyScope::Account), ("endpoint", KeyScope::Endpoint)];
+        let alphabet = |node: &Node| {
+            Some(node.string()?)
+                .filter(|text| text.bytes().all(|byte| byte.is_ascii_graphic()))
+                .filter(|text| {
+                    ('0'..='9').chain('a'..='f').all(|c| ranges(text).any(|r| r.contains(&(c as u8))))
+                })
+                .ok_or_else(|| {
+                    node.expected(
+                        "ASCII characters and ranges that include 0-9 and a-f, such as \"A-Za-z0-9_-\"",
+                    )
+                })
+        };
+        Ok(Self {
+            header: node.optional("header", Node::header_name)?.unwrap_or(default.header),
+            routes: node.each("routes", Route::read)?,
+            retention: node.optional("retention", Node::positive_duration)?.unwrap_or(default.retention),
+            scope: node.optional("scope", |n| n.choice(&scopes))?.unwrap_or(default.scope),
+            max_length: node
+                .optional("max_length", |n| n.number(20..=1024))?
+                .map_or(default.max_length, |n| n as usize),
+            alphabet: node.optional("alphabet", alphabet)?.unwrap_or(default.alphabet),
+            quoted: node.optional("quoted", Node::flag)?.unwrap_or(default.quoted),
+            mismatch_status: node
+                .optional("mismatch_status", Node::status)?
+                .unwrap_or(default.mismatch_status),
+            mismatch_code: node.optional("mismatch_code", Node::string)?,
+        })
+    }
+
+    /// Whether the provider honours a key on this route. `path` has no query.
+    pub fn honours(&self, method: &Method, path: &str) -> bool {
+        self.routes.iter().any(|route| route.matches(method, path))
+    }
+
+    /// Whether a key may hold this byte.
+    pub fn allows(&self, byte: u8) -> bool {
+        ranges(&self.alphabet).any(|range| range.contains(&byte)) && !(self.quoted && b"\"\\".contains(&byte))
+    }
+
+    /// Checks a key's format. The error says what is wrong with it.
+    pub fn check_key(&self, key: &str) -> std::result::Result<(), String> {
+        if key.is_empty() || key.len() > self.max_length {
+            return Err(format!(
+                "the idempotency key has {} bytes, and must have 1 to {}",
+                key.len(),
+                self.max_length
+            ));
+        }
+        match key.chars().find(|&c| !c.is_ascii() || !self.allows(c as u8)) {
+            Some(c) if self.alphabet == Self::default().alphabet => {
+                Err(format!("the idempotency key holds {c:?}; use ASCII letters, digits and punctuation"))
+            }
+            Some(c) => {
+                Err(format!("the idempotency key holds {c:?}; the provider takes only [{}]", self.alphabet))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Route {
+    pub(super) fn read(node: &Node) -> Result<Self> {
+        let parse = |text: &str| {
+            let (method, pattern) = text.split_once(' ')?;
+            let method = if method == "*" { None } else { Some(method.to_ascii_uppercase().parse().ok()?) };
+            let pattern = pattern.trim();
+            let mut segments = pattern.strip_suffix("/**").unwrap_or(pattern).split('/');
+            let plain = segments.all(|segment| segment == "*" || !segment.contains(['*', '?', '{', ' ']));
+            (pattern.starts_with('/') && plain).then(|| Self { method, pattern: pattern.to_owned() })
+        };
+        parse(node.text()?).ok_or_else(|| {
+            node.expected("a method and a path, such as \"POST /v1/orders/*/refund\" or \"POST /**\"")
+        })
+    }
+
+    /// Whether a call is on this route. `path` has no query.
+    pub fn matches(&self, method: &Method, path: &str) -> bool {
+        if self.method.as_ref().is_some_and(|own| own != method) {
+            return false;
+        }
+        let mut segments = path.split('/');
+        for wanted in self.pattern.split('/') {
+            match (wanted, segments.next()) {
+                ("**", _) => return true,
+                ("*", Some(segment)) if !segment.is_empty() => {}
+                (_, Some(segment)) if segment == wanted => {}
+                _ => return false,
+            }
+        }
+        segments.next().is_none()
+    }
+}
+
+fn ranges(alphabet: &str) -> impl Iterator<Item = RangeInclusive<u8>> {
+    let mut rest = alphabet.as_bytes();
+    std::iter::from_fn(move || {
+        let (range, after) = match rest {
+            [low, b'-', high, after @ ..] => (*low..=*high, after),
+            [single, after @ ..] => (*single..=*single, after),
+            [] => return None,
+        };
+        rest = after;
+        Some(range)
+    })
+}

@@ -1,0 +1,124 @@
+//! Profiles: a provider's schemes, idempotency rules, limits and error meanings, as data.
+
+mod builtin;
+mod document;
+mod header;
+mod idempotency;
+mod load;
+mod rate_limit;
+mod read;
+mod retry;
+mod scheme;
+mod spec;
+mod template;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use header::HeaderSpec;
+pub use idempotency::{IdempotencySpec, KeyScope};
+pub use rate_limit::{RateLimitSpec, ResetUnit};
+pub use read::{MAX_DURATION, parse_duration};
+pub use retry::{BreakerSpec, MAX_ATTEMPTS, Meaning, RetrySpec, Rule};
+pub use scheme::{Algorithm, Direction, Encoding, NonceFormat, SchemeSpec, TimeFormat, parse_network};
+pub use spec::{Param, Spec};
+pub use template::{Filter, Part, Source, Template};
+
+use crate::error::ConfigError;
+use load::Origin;
+
+/// A provider, read from TOML and checked. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Profile {
+    pub(crate) spec: Arc<Spec>,
+    toml: Arc<str>,
+}
+
+impl Profile {
+    /// Loads a built-in profile by name, or a `.toml` file by path.
+    pub fn load(source: impl Into<ProfileSource>) -> Result<Self, ConfigError> {
+        match source.into().0 {
+            Kind::Name(name) => Self::read(Origin::named(&name, Path::new(""))?),
+            Kind::File(path) => Self::read(Origin::file(&path)?),
+            Kind::Loaded(profile) => Ok(profile),
+        }
+    }
+
+    /// Reads a profile from TOML text. A path in its `extends` is relative to the working directory.
+    pub fn from_toml(toml: &str) -> Result<Self, ConfigError> {
+        Self::read(Origin::text(toml, "profile text".into())?)
+    }
+
+    /// The names of the built-in profiles, in alphabetical order.
+    pub fn builtin_names() -> impl Iterator<Item = &'static str> {
+        builtin::ALL.iter().map(|(name, _)| *name)
+    }
+
+    /// The profile's `name`.
+    pub fn name(&self) -> &str {
+        &self.spec.name
+    }
+
+    /// Whether it has a request scheme, and so serves a `Client` or a `Signer`.
+    pub fn signs_requests(&self) -> bool {
+        self.spec.request.is_some()
+    }
+
+    /// Whether it has a webhook scheme, and so serves a `Verifier`.
+    pub fn verifies_webhooks(&self) -> bool {
+        self.spec.webhook.is_some()
+    }
+
+    /// What the provider does not document, and the profile assumes.
+    pub fn unconfirmed(&self) -> &[String] {
+        &self.spec.unconfirmed
+    }
+
+    /// The profile's own text, without that of any profile it extends.
+    pub fn toml(&self) -> &str {
+        &self.toml
+    }
+
+    fn read(origin: Origin) -> Result<Self, ConfigError> {
+        Ok(Self { spec: Arc::new(Spec::read(&origin.document()?)?), toml: origin.text.into() })
+    }
+}
+
+impl fmt::Debug for Profile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Profile").field(&self.name()).finish()
+    }
+}
+
+/// A built-in profile's name, a path to a `.toml` file, or a [`Profile`]. Each converts into this.
+#[derive(Clone, Debug)]
+pub struct ProfileSource(Kind);
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Name(String),
+    File(PathBuf),
+    Loaded(Profile),
+}
+
+macro_rules! sources {
+    ($($from:ty => $kind:ident,)+) => {$(
+        impl From<$from> for ProfileSource {
+            fn from(source: $from) -> Self {
+                Self(Kind::$kind(source.to_owned()))
+            }
+        }
+    )+};
+}
+
+sources! {
+    &str => Name,
+    String => Name,
+    &String => Name,
+    &Path => File,
+    PathBuf => File,
+    &PathBuf => File,
+    Profile => Loaded,
+    &Profile => Loaded,
+}

@@ -1,0 +1,119 @@
+//! A whole profile, read and checked.
+
+use super::document::{Node, Value};
+use super::idempotency::IdempotencySpec;
+use super::rate_limit::RateLimitSpec;
+use super::read::Result;
+use super::retry::{BreakerSpec, RetrySpec};
+use super::scheme::{Direction, SchemeSpec};
+use super::template::Names;
+
+/// Everything that a profile says.
+#[derive(Debug)]
+pub struct Spec {
+    pub name: String,
+    pub title: String,
+    pub sources: Vec<String>,
+    pub unconfirmed: Vec<String>,
+    pub notes: Vec<String>,
+    pub params: Vec<Param>,
+    pub request: Option<SchemeSpec>,
+    pub webhook: Option<SchemeSpec>,
+    pub idempotency: IdempotencySpec,
+    pub retry: RetrySpec,
+    pub rate_limit: RateLimitSpec,
+    pub breaker: BreakerSpec,
+}
+
+/// A value that the user supplies beside the key id and the secret.
+#[derive(Clone, Debug)]
+pub struct Param {
+    pub name: String,
+    pub description: String,
+    pub default: Option<String>,
+    /// If it is not given, a header that holds it is left out when signing and read when verifying.
+    pub optional: bool,
+    /// Kept out of messages and logs, like the secret.
+    pub secret: bool,
+}
+
+const KEYS: &[&str] = &[
+    "format",
+    "name",
+    "extends",
+    "title",
+    "source",
+    "unconfirmed",
+    "notes",
+    "params",
+    "request",
+    "webhook",
+    "idempotency",
+    "retry",
+    "rate_limit",
+    "breaker",
+];
+
+impl Spec {
+    pub(super) fn read(root: &Node) -> Result<Self> {
+        root.only(KEYS)?;
+        let name = root.require("name", "\"my-provider\"")?;
+        if !is_name(name.text()?, "-_.") {
+            return Err(name.expected("1 to 64 letters, digits and hyphens, such as \"my-provider\""));
+        }
+        let params = root.entries_of("params")?.iter().map(Param::read).collect::<Result<Vec<_>>>()?;
+        let spec = Self {
+            name: name.string()?,
+            title: root.get("title").unwrap_or(name).string()?,
+            sources: root.each("source", Node::string)?,
+            unconfirmed: root.each("unconfirmed", Node::string)?,
+            notes: root.each("notes", Node::string)?,
+            request: root.optional("request", |node| SchemeSpec::read(node, Direction::Request, &params))?,
+            webhook: root.optional("webhook", |node| SchemeSpec::read(node, Direction::Webhook, &params))?,
+            idempotency: root.optional("idempotency", IdempotencySpec::read)?.unwrap_or_default(),
+            retry: root.optional("retry", RetrySpec::read)?.unwrap_or_default(),
+            rate_limit: root.optional("rate_limit", RateLimitSpec::read)?.unwrap_or_default(),
+            breaker: root.optional("breaker", BreakerSpec::read)?.unwrap_or_default(),
+            params,
+        };
+        if spec.request.is_none() && spec.webhook.is_none() {
+            return Err(root.error("the profile has no scheme; add a [request] or a [webhook] section"));
+        }
+        Ok(spec)
+    }
+
+    /// The scheme for one direction, if the provider has one.
+    pub fn scheme(&self, direction: Direction) -> Option<&SchemeSpec> {
+        match direction {
+            Direction::Request => self.request.as_ref(),
+            Direction::Webhook => self.webhook.as_ref(),
+        }
+    }
+}
+
+impl Param {
+    fn read(node: &Node) -> Result<Self> {
+        if Names::is_built_in(&node.key) || !is_name(&node.key, "_") {
+            return Err(node.error(format_args!(
+                "`{}` cannot name a param; use letters, digits and underscores, and no built-in placeholder",
+                node.key
+            )));
+        }
+        if !matches!(node.value, Value::Table(_)) {
+            return Err(node.expected("a table: {} if the user must give it, or { default = \"...\" }"));
+        }
+        node.only(&["description", "default", "optional", "secret"])?;
+        Ok(Self {
+            name: node.key.clone(),
+            description: node.optional("description", Node::string)?.unwrap_or_default(),
+            default: node.optional("default", Node::string)?,
+            optional: node.optional("optional", Node::flag)?.unwrap_or(false),
+            secret: node.optional("secret", Node::flag)?.unwrap_or(false),
+        })
+    }
+}
+
+fn is_name(text: &str, punctuation: &str) -> bool {
+    (1..=64).contains(&text.len())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c))
+}

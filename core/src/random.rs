@@ -1,0 +1,15 @@
+//! Randomness, always straight from the operating system, so that a forked child shares none.
+
+/// Sixteen random bytes.
+pub fn bytes() -> [u8; 16] {
+    let mut bytes = [0; 16];
+    // Carrying on without randomness would repeat nonces and idempotency keys.
+    getrandom::fill(&mut bytes).expect("the operating system's random source failed");
+    bytes
+}
+
+/// A random number from 0 up to 1.
+#[cfg(feature = "client")]
+pub fn fraction() -> f64 {
+    f64::from(u128::from_le_bytes(bytes()) as u32) / (f64::from(u32::MAX) + 1.0)
+}

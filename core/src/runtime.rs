@@ -1,0 +1,151 @@
+//! The runtime behind the blocking client and the bindings, and state that a forked child must not share.
+
+use std::cell::Cell;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwapOption;
+use tokio::runtime::{Builder, Handle, Runtime};
+
+/// How often `block_on` lets its caller look for an interrupt.
+const TICK: Duration = Duration::from_millis(50);
+const MAX_WORKERS: usize = 4;
+
+thread_local! {
+    /// Set where blocking could deadlock: on the runtime's threads, and inside `block_on`.
+    static BUSY: Cell<bool> = const { Cell::new(false) };
+}
+
+/// A value that each process makes for itself. A forked child neither uses nor drops its parent's, whose
+/// locks may be held and whose sockets are still the parent's.
+pub struct PerProcess<T>(ArcSwapOption<(u32, Arc<T>)>);
+
+impl<T> PerProcess<T> {
+    pub const fn new() -> Self {
+        Self(ArcSwapOption::const_empty())
+    }
+
+    /// This process's value, made now if it has none.
+    pub fn get<E>(&self, make: impl FnOnce() -> Result<T, E>) -> Result<Arc<T>, E> {
+        let process = std::process::id();
+        let own = |slot: &Option<Arc<(u32, Arc<T>)>>| {
+            slot.as_ref().filter(|slot| slot.0 == process).map(|slot| slot.1.clone())
+        };
+        let seen = self.0.load();
+        if let Some(value) = own(&seen) {
+            return Ok(value);
+        }
+        let made = Arc::new(make()?);
+        let previous = self.0.compare_and_swap(&*seen, Some(Arc::new((process, made.clone()))));
+        // Another thread may have got there first.
+        let value = own(&previous).unwrap_or(made);
+        Self::release(arc_swap::Guard::into_inner(previous));
+        Ok(value)
+    }
+
+    /// Lets go of the value.
+    pub fn clear(&self) {
+        Self::release(self.0.swap(None));
+    }
+
+    fn release(slot: Option<Arc<(u32, Arc<T>)>>) {
+        std::mem::forget(slot.filter(|slot| slot.0 != std::process::id()));
+    }
+}
+
+impl<T> Default for PerProcess<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> Drop for PerProcess<T> {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}
+
+/// Why `block_on` refused to wait.
+#[derive(Debug, thiserror::Error)]
+pub enum CannotBlock {
+    #[error(
+        "a blocking call cannot be made from inside one of signwire's callbacks; make it from another thread"
+    )]
+    InCallback,
+    #[error("signwire cannot start its threads: {0}")]
+    NoRuntime(#[from] std::io::Error),
+}
+
+/// This process's runtime, started on first use. It is never shut down, so exit does not wait for it.
+pub fn handle() -> std::io::Result<Handle> {
+    static RUNTIME: PerProcess<Detached> = PerProcess::new();
+    let detached = RUNTIME.get(|| {
+        let workers =
+            thread::available_parallelism().map_or(1, |cores| (cores.get() / 2).clamp(1, MAX_WORKERS));
+        let mut builder = Builder::new_multi_thread();
+        builder.worker_threads(workers).thread_name("signwire").on_thread_start(|| BUSY.set(true));
+        let runtime = builder.enable_all().build()?;
+        std::io::Result::Ok(Detached { handle: runtime.handle().clone(), runtime: Some(runtime) })
+    })?;
+    Ok(detached.handle.clone())
+}
+
+/// Runs `future` on the calling thread, with the runtime doing its I/O. While it waits, `tick` is called
+/// every 50 ms: a binding looks for Ctrl-C there, and cancels the call.
+pub fn block_on<F: Future>(future: F, mut tick: impl FnMut()) -> Result<F::Output, CannotBlock> {
+    let handle = handle()?;
+    if BUSY.replace(true) {
+        return Err(CannotBlock::InCallback);
+    }
+    let _idle_again = Idle;
+    let waker = Waker::from(Arc::new(Unpark(thread::current())));
+    // The caller may be a task of another runtime, whose budget must not stall this future.
+    let mut future = pin!(tokio::task::unconstrained(future));
+    let mut next_tick = Instant::now() + TICK;
+    loop {
+        {
+            let _context = handle.enter();
+            if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+                return Ok(output);
+            }
+        }
+        thread::park_timeout(next_tick.saturating_duration_since(Instant::now()));
+        if Instant::now() >= next_tick {
+            tick();
+            next_tick = Instant::now() + TICK;
+        }
+    }
+}
+
+/// A runtime whose drop never blocks.
+struct Detached {
+    handle: Handle,
+    runtime: Option<Runtime>,
+}
+
+impl Drop for Detached {
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
+}
+
+struct Idle;
+
+impl Drop for Idle {
+    fn drop(&mut self) {
+        BUSY.set(false);
+    }
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}

@@ -1,0 +1,81 @@
+//! Reading headers out of whatever collection the caller has.
+
+use std::collections::{BTreeMap, HashMap};
+
+use http::{HeaderMap, HeaderName};
+
+/// A request's headers. Names may be in any case, or in WSGI's `HTTP_X_NAME` form, and may repeat.
+///
+/// Implemented for [`HeaderMap`], for maps, and for slices, arrays and vectors of pairs.
+pub trait Headers {
+    /// Calls `visit` with each name and value.
+    fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8]));
+}
+
+impl Headers for HeaderMap {
+    fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
+        self.iter().for_each(|(name, value)| visit(name.as_ref(), value.as_bytes()));
+    }
+}
+
+impl<H: Headers + ?Sized> Headers for &H {
+    fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
+        (**self).visit(visit);
+    }
+}
+
+macro_rules! pairs {
+    ($([$($extra:tt)*] $collection:ty,)+) => {$(
+        impl<K: AsRef<[u8]>, V: AsRef<[u8]>, $($extra)*> Headers for $collection {
+            fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
+                self.iter().for_each(|(name, value)| visit(name.as_ref(), value.as_ref()));
+            }
+        }
+    )+};
+}
+
+pairs! {
+    [] [(K, V)],
+    [const N: usize] [(K, V); N],
+    [] Vec<(K, V)>,
+    [S] HashMap<K, V, S>,
+    [] BTreeMap<K, V>,
+}
+
+/// Whether `given` is `wanted` in any case, or as WSGI spells it.
+pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
+    let wanted = wanted.as_str().as_bytes();
+    let given = match given.len().checked_sub(wanted.len()) {
+        Some(0) => given,
+        Some(5) if given.starts_with(b"HTTP_") => &given[5..],
+        _ => return false,
+    };
+    given
+        .iter()
+        .zip(wanted)
+        .all(|(&given, &wanted)| given.to_ascii_lowercase() == wanted || (given, wanted) == (b'_', b'-'))
+}
+
+/// What a collection holds under one name.
+pub enum Found<'a> {
+    Absent,
+    One(&'a [u8]),
+    /// Several values that differ.
+    Conflict,
+}
+
+/// The value of the header `name`, less surrounding whitespace.
+pub fn find<'a>(headers: &'a dyn Headers, name: &HeaderName) -> Found<'a> {
+    let mut found = Found::Absent;
+    headers.visit(&mut |given, value| {
+        if same_name(given, name) {
+            let value = value.trim_ascii();
+            found = match found {
+                Found::Absent => Found::One(value),
+                Found::One(earlier) if earlier == value => Found::One(value),
+                _ => Found::Conflict,
+            };
+        }
+    });
+    found
+}

@@ -1,0 +1,67 @@
+//! Timestamps as text. A time is a `Duration` since the Unix epoch.
+
+use std::time::{Duration, SystemTime};
+
+use crate::profile::TimeFormat;
+
+/// A time as a span since the Unix epoch. Anything earlier counts as the epoch.
+pub fn since_epoch(time: SystemTime) -> Duration {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
+}
+
+impl TimeFormat {
+    /// The smallest step that a written timestamp can take.
+    pub fn tick(self) -> Duration {
+        match self {
+            Self::Seconds | Self::Rfc3339 => Duration::from_secs(1),
+            Self::Milliseconds | Self::Rfc3339Milliseconds => Duration::from_millis(1),
+            Self::Microseconds => Duration::from_micros(1),
+        }
+    }
+
+    /// `time`, rounded down to a tick.
+    pub fn floor(self, time: Duration) -> Duration {
+        let step = self.tick().as_nanos() as u32;
+        Duration::new(time.as_secs(), time.subsec_nanos() / step * step)
+    }
+
+    pub fn write(self, time: Duration) -> String {
+        let date = || jiff::Timestamp::UNIX_EPOCH.checked_add(time).unwrap_or(jiff::Timestamp::MAX);
+        match self {
+            Self::Seconds => time.as_secs().to_string(),
+            Self::Milliseconds => time.as_millis().to_string(),
+            Self::Microseconds => time.as_micros().to_string(),
+            Self::Rfc3339 => format!("{:.0}", date()),
+            Self::Rfc3339Milliseconds => format!("{:.3}", date()),
+        }
+    }
+
+    /// A number too large to hold reads as a time far in the future.
+    pub fn read(self, text: &[u8]) -> Option<Duration> {
+        let count = || {
+            let digit = |sum: u64, c: &u8| {
+                c.is_ascii_digit().then(|| sum.saturating_mul(10).saturating_add(u64::from(c - b'0')))
+            };
+            text.iter().try_fold(0, digit).filter(|_| !text.is_empty())
+        };
+        match self {
+            Self::Seconds => count().map(Duration::from_secs),
+            Self::Milliseconds => count().map(Duration::from_millis),
+            Self::Microseconds => count().map(Duration::from_micros),
+            Self::Rfc3339 | Self::Rfc3339Milliseconds => {
+                let date: jiff::Timestamp = std::str::from_utf8(text).ok()?.parse().ok()?;
+                date.as_duration().try_into().ok()
+            }
+        }
+    }
+
+    /// What a timestamp looks like, for messages.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Seconds => "Unix time in seconds",
+            Self::Milliseconds => "Unix time in milliseconds",
+            Self::Microseconds => "Unix time in microseconds",
+            Self::Rfc3339 | Self::Rfc3339Milliseconds => "an RFC 3339 date",
+        }
+    }
+}

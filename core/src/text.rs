@@ -1,0 +1,86 @@
+//! Text on its way in from files that people save, and on its way out to messages.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+/// Reads a text file of at most `limit` bytes, in UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn read_file(path: &Path, limit: usize) -> io::Result<Zeroizing<String>> {
+    let file = File::open(path)?;
+    // Sized up front, so that growing it leaves no copy of a secret behind. A pipe reports no size.
+    let size = file.metadata()?.len().clamp(4096, limit as u64);
+    let mut bytes = Zeroizing::new(Vec::with_capacity(size as usize + 1));
+    file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limit {
+        return Err(io::Error::other(format!("it is larger than the limit of {limit} bytes")));
+    }
+    decode(&bytes).map(Zeroizing::new).map_err(io::Error::other)
+}
+
+/// Decodes UTF-8 or UTF-16 and drops the byte-order mark. The error says where decoding stopped.
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => Err("it is UTF-32; save it as UTF-8".into()),
+        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        // Text has no NUL, so one beside the first character gives unmarked UTF-16 away.
+        [1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => match std::str::from_utf8(bytes) {
+            Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').to_owned()),
+            Err(error) => Err(format!(
+                "line {} is neither UTF-8 nor UTF-16; save the file as UTF-8",
+                line_at(bytes, error.valid_up_to())
+            )),
+        },
+    }
+}
+
+/// The line, counted from 1, that holds the byte at `offset`.
+pub fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}
+
+/// Someone else's text made safe for a log or a terminal: controls escaped, at most `limit` characters.
+pub fn printable(text: impl AsRef<[u8]>, limit: usize) -> String {
+    let bytes = text.as_ref();
+    let head = &bytes[..bytes.len().min(limit.saturating_add(1).saturating_mul(4))];
+    let mut out = String::new();
+    for (count, c) in String::from_utf8_lossy(head).chars().enumerate() {
+        if count == limit {
+            out.push_str("...");
+            break;
+        }
+        match c {
+            '"' | '\'' | '\\' => out.push(c),
+            _ => out.extend(c.escape_debug()),
+        }
+    }
+    out
+}
+
+/// Completes "unknown thing; " with the nearest of `known`, or with all of them if none is near.
+pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    let unknown = printable(unknown, 64).to_lowercase();
+    let nearest = known
+        .iter()
+        .map(|name| (strsim::jaro_winkler(&unknown, name), name))
+        .max_by(|a, b| a.0.total_cmp(&b.0));
+    match nearest {
+        Some((likeness, name)) if likeness >= 0.75 => format!("did you mean `{name}`?"),
+        Some(_) => format!("use one of: {}", known.join(", ")),
+        None => "none is accepted here".to_owned(),
+    }
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
+    let (pairs, odd) = bytes.as_chunks::<2>();
+    let units = Zeroizing::new(pairs.iter().copied().map(unit).collect::<Vec<_>>());
+    match String::from_utf16(&units) {
+        Ok(text) if odd.is_empty() => Ok(text),
+        _ => Err("it begins like UTF-16 but is damaged; save it as UTF-8".into()),
+    }
+}

@@ -1,0 +1,108 @@
+//! A delivery that passed verification.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use serde::Deserialize;
+use smallvec::SmallVec;
+
+use crate::error::JsonError;
+use crate::json;
+use crate::scheme::Verified;
+
+/// A genuine delivery. `B` is the body as it was given to `verify`, so nothing is copied.
+#[derive(Clone)]
+pub struct Webhook<B> {
+    body: B,
+    id: Id,
+    id_authenticated: bool,
+    timestamp: Option<SystemTime>,
+    secret_index: usize,
+    body_authenticated: bool,
+}
+
+#[derive(Clone)]
+enum Id {
+    Absent,
+    Header(SmallVec<[u8; 64]>),
+    /// A JSON pointer, followed only if the id is asked for.
+    Field(Arc<str>),
+}
+
+impl<B> Webhook<B> {
+    pub(super) fn new(body: B, verified: &Verified<'_>, id_field: Option<&Arc<str>>) -> Self {
+        let (id, id_authenticated) = match (verified.id, id_field) {
+            (Some(id), _) => (Id::Header(SmallVec::from_slice(id)), verified.id_signed),
+            (None, Some(pointer)) => (Id::Field(pointer.clone()), verified.body_signed),
+            (None, None) => (Id::Absent, false),
+        };
+        Self {
+            body,
+            id,
+            id_authenticated,
+            timestamp: verified.timestamp.and_then(|time| SystemTime::UNIX_EPOCH.checked_add(time)),
+            secret_index: verified.secret_index,
+            body_authenticated: verified.body_signed,
+        }
+    }
+
+    /// When the provider signed it. `None` if the scheme signs no time, so that a replay never expires.
+    pub fn timestamp(&self) -> Option<SystemTime> {
+        self.timestamp
+    }
+
+    /// Which of the verifier's secrets signed it, counted from 0.
+    pub fn secret_index(&self) -> usize {
+        self.secret_index
+    }
+
+    /// Whether the signature covers the whole body. If not, treat the body as a hint and ask the provider.
+    pub fn body_authenticated(&self) -> bool {
+        self.body_authenticated
+    }
+
+    /// Whether the signature covers the id. If not, a replay can carry any id.
+    pub fn id_authenticated(&self) -> bool {
+        self.id_authenticated
+    }
+
+    /// The same delivery with its body held another way, for example `hook.map_body(<[u8]>::to_vec)`.
+    pub fn map_body<C>(self, convert: impl FnOnce(B) -> C) -> Webhook<C> {
+        let Self { body, id, id_authenticated, timestamp, secret_index, body_authenticated } = self;
+        Webhook { body: convert(body), id, id_authenticated, timestamp, secret_index, body_authenticated }
+    }
+}
+
+impl<B: AsRef<[u8]>> Webhook<B> {
+    /// The delivery's id, if the provider gives one.
+    pub fn id(&self) -> Option<Cow<'_, str>> {
+        match &self.id {
+            Id::Absent => None,
+            Id::Header(id) => Some(String::from_utf8_lossy(id)),
+            Id::Field(pointer) => json::find(self.body(), pointer).and_then(json::scalar),
+        }
+    }
+
+    /// The body, untouched.
+    pub fn body(&self) -> &[u8] {
+        self.body.as_ref()
+    }
+
+    /// Parses the body as JSON.
+    pub fn json<'a, T: Deserialize<'a>>(&'a self) -> Result<T, JsonError> {
+        json::parse(self.body())
+    }
+}
+
+impl<B: AsRef<[u8]>> fmt::Debug for Webhook<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Webhook")
+            .field("id", &self.id())
+            .field("timestamp", &self.timestamp)
+            .field("secret_index", &self.secret_index)
+            .field("body_authenticated", &self.body_authenticated)
+            .finish_non_exhaustive()
+    }
+}

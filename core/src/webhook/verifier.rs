@@ -1,0 +1,232 @@
+//! Verifying webhooks.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use http::HeaderName;
+
+use super::address::{AddressCheck, FORWARDED_FOR};
+use super::hook::Webhook;
+use crate::error::{ConfigError, ErrorCode, SignwireError, VerificationError};
+use crate::limits;
+use crate::profile::{Direction, Profile, ProfileSource};
+use crate::scheme::{Credentials, Headers, Message, Scheme, same_name, since_epoch};
+use crate::secret::Secret;
+
+/// Verifies a provider's webhooks. Build it once and share it: cloning it is cheap.
+///
+/// ```
+/// let verifier = signwire::Verifier::builder("ranex").secrets(["new", "old"]).build()?;
+/// let headers = [("X-Webhook-Signature", "00".repeat(32))];
+/// let error = verifier.verify(b"{}", &headers).unwrap_err();
+/// assert_eq!(error.code(), signwire::ErrorCode::SignatureMismatch);
+/// # Ok::<(), signwire::ConfigError>(())
+/// ```
+#[derive(Clone)]
+pub struct Verifier(Arc<Inner>);
+
+struct Inner {
+    scheme: Scheme,
+    addresses: AddressCheck,
+    max_body_bytes: usize,
+    header_names: Vec<HeaderName>,
+}
+
+/// The options of a [`Verifier`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct VerifierBuilder {
+    profile: ProfileSource,
+    credentials: Credentials,
+    tolerance: Option<Duration>,
+    allowed_ips: Option<Vec<String>>,
+    trusted_proxies: Vec<String>,
+    max_body_bytes: usize,
+}
+
+/// What some schemes and options need to know about a delivery, beside its body and headers.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct VerifyOptions<'a> {
+    /// The public URL that the provider sent to. Its path and query alone do if the host is not signed.
+    pub url: Option<&'a str>,
+    /// The method. The default is `POST`.
+    pub method: Option<&'a str>,
+    /// The address of the connection's other end, with or without a port. If it is given, it is checked
+    /// against `allowed_ips` or, without that option, against the addresses that the profile lists.
+    pub remote_ip: Option<&'a str>,
+    /// The time to check against, in place of the clock.
+    pub now: Option<SystemTime>,
+}
+
+impl Verifier {
+    /// Starts on a verifier for a built-in profile's name, a `.toml` path or a [`Profile`].
+    pub fn builder(profile: impl Into<ProfileSource>) -> VerifierBuilder {
+        VerifierBuilder {
+            profile: profile.into(),
+            credentials: Credentials::default(),
+            tolerance: None,
+            allowed_ips: None,
+            trusted_proxies: Vec::new(),
+            max_body_bytes: limits::WEBHOOK_BODY_BYTES,
+        }
+    }
+
+    /// Verifies a delivery. `body` must be the bytes as they arrived, not parsed and written again.
+    ///
+    /// A refusal is [`SignwireError::Verification`]. [`SignwireError::Config`] means that the scheme
+    /// signs the URL: use [`verify_with`](Self::verify_with).
+    pub fn verify<B: AsRef<[u8]>>(
+        &self,
+        body: B,
+        headers: impl Headers,
+    ) -> Result<Webhook<B>, SignwireError> {
+        self.verify_with(body, headers, VerifyOptions::default())
+    }
+
+    /// Verifies a delivery, given its URL, method, source address or time.
+    pub fn verify_with<B: AsRef<[u8]>>(
+        &self,
+        body: B,
+        headers: impl Headers,
+        options: VerifyOptions<'_>,
+    ) -> Result<Webhook<B>, SignwireError> {
+        Ok(self.check(body.as_ref(), &headers, options)?.map_body(|()| body))
+    }
+
+    /// The profile that it verifies for.
+    pub fn profile(&self) -> &Profile {
+        &self.0.scheme.profile
+    }
+
+    /// The largest body that it accepts. A server can stop reading after that many bytes and one more.
+    pub fn max_body_bytes(&self) -> usize {
+        self.0.max_body_bytes
+    }
+
+    /// Whether `allowed_ips` was set, so that `remote_ip` must be given.
+    pub fn needs_remote_ip(&self) -> bool {
+        self.0.addresses.required
+    }
+
+    /// For bindings: the lower-case names of the only headers that verifying reads.
+    #[doc(hidden)]
+    pub fn header_names(&self) -> &[HeaderName] {
+        &self.0.header_names
+    }
+
+    /// For bindings: whether verifying reads the header `name`, in any of its spellings.
+    #[doc(hidden)]
+    pub fn reads_header(&self, name: &[u8]) -> bool {
+        self.0.header_names.iter().any(|wanted| same_name(name, wanted))
+    }
+
+    fn check(
+        &self,
+        body: &[u8],
+        headers: &dyn Headers,
+        options: VerifyOptions<'_>,
+    ) -> Result<Webhook<()>, SignwireError> {
+        let Inner { scheme, addresses, max_body_bytes, .. } = &*self.0;
+        addresses.check(options.remote_ip, headers)?;
+        if body.len() > *max_body_bytes {
+            let message = format!("the body is larger than max_body_bytes, which is {max_body_bytes}");
+            return Err(VerificationError::new(ErrorCode::BodyTooLarge, message).into());
+        }
+        let method = options.method.unwrap_or("POST");
+        let upper = method.contains(|c: char| c.is_ascii_lowercase()).then(|| method.to_ascii_uppercase());
+        let message = Message { method: upper.as_deref().unwrap_or(method), url: options.url, headers, body };
+        let verified = scheme.verify(&message, since_epoch(options.now.unwrap_or_else(SystemTime::now)))?;
+        Ok(Webhook::new((), &verified, scheme.spec.id_field.as_ref()))
+    }
+}
+
+impl VerifierBuilder {
+    /// Adds a secret.
+    pub fn secret(self, secret: impl Into<Secret>) -> Self {
+        self.secrets([secret])
+    }
+
+    /// Adds several secrets. During a rotation, give the new one and the old one.
+    pub fn secrets(mut self, secrets: impl IntoIterator<Item = impl Into<Secret>>) -> Self {
+        self.credentials.secrets.extend(secrets.into_iter().map(Into::into));
+        self
+    }
+
+    /// A further value that the profile asks for.
+    pub fn param(mut self, name: impl Into<String>, value: impl Into<Secret>) -> Self {
+        self.credentials.params.insert(name.into(), value.into());
+        self
+    }
+
+    /// How far the signed time may be from now, either way. The default is the profile's.
+    pub fn tolerance(mut self, tolerance: Duration) -> Self {
+        self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// The addresses and CIDR ranges that deliveries must come from. The entry `"provider"` stands for
+    /// those that the profile lists. With this set, a delivery without `remote_ip` is refused.
+    pub fn allowed_ips(mut self, allowed: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.allowed_ips = Some(allowed.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Your own proxies. `X-Forwarded-For` is believed only as far back as they wrote it.
+    pub fn trusted_proxies(mut self, proxies: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.trusted_proxies = proxies.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// The largest body to accept. The default is 25 MiB.
+    pub fn max_body_bytes(mut self, max_body_bytes: usize) -> Self {
+        self.max_body_bytes = max_body_bytes;
+        self
+    }
+
+    /// Loads the profile and checks the secrets and the address lists.
+    pub fn build(self) -> Result<Verifier, ConfigError> {
+        let mut scheme = Scheme::new(Profile::load(self.profile)?, Direction::Webhook, self.credentials)?;
+        if let Some(tolerance) = self.tolerance {
+            (scheme.spec.tolerance, scheme.spec.future_tolerance) = (tolerance, tolerance);
+        }
+        let addresses =
+            AddressCheck::new(self.allowed_ips.as_deref(), &self.trusted_proxies, &scheme.spec.source_ips)?;
+        let mut header_names = scheme.header_names();
+        header_names.extend((!addresses.trusted_proxies.is_empty()).then_some(FORWARDED_FOR));
+        Ok(Verifier(Arc::new(Inner { scheme, addresses, max_body_bytes: self.max_body_bytes, header_names })))
+    }
+}
+
+impl<'a> VerifyOptions<'a> {
+    /// Sets [`url`](Self::url).
+    #[must_use]
+    pub fn url(self, url: &'a str) -> Self {
+        Self { url: Some(url), ..self }
+    }
+
+    /// Sets [`method`](Self::method).
+    #[must_use]
+    pub fn method(self, method: &'a str) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    /// Sets [`remote_ip`](Self::remote_ip).
+    #[must_use]
+    pub fn remote_ip(self, remote_ip: &'a str) -> Self {
+        Self { remote_ip: Some(remote_ip), ..self }
+    }
+
+    /// Sets [`now`](Self::now).
+    #[must_use]
+    pub fn now(self, now: SystemTime) -> Self {
+        Self { now: Some(now), ..self }
+    }
+}
+
+impl fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Verifier").field(self.profile()).finish()
+    }
+}

@@ -1,0 +1,110 @@
+//! A provider to test against, offline.
+//!
+//! A [`Sandbox`] plays the provider of any profile strictly: the signature, its time window, nonce and
+//! signature reuse, the idempotency cache and the rate limit. It injects [`Fault`]s, keeps a ledger of what
+//! it really executed, and says why it refused a request. Every path is an operation that succeeds.
+//!
+//! ```
+//! use signwire_sandbox::Sandbox;
+//! use std::time::Duration;
+//!
+//! let sandbox = Sandbox::builder("clearhold").script(["drop".parse()?]).start()?;
+//! let client = sandbox.client().backoff(Duration::from_millis(1)).build_blocking()?;
+//! let response = client.post("/v1/escrows").raw_json(r#"{"amount":"10.00"}"#).send()?;
+//! assert_eq!(response.attempts(), 2);
+//! assert_eq!(sandbox.ledger().len(), 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod builder;
+mod control;
+mod fault;
+mod idempotency;
+mod limiter;
+mod provider;
+mod recent;
+mod reply;
+mod server;
+mod simulation;
+mod visit;
+
+use std::sync::Arc;
+
+use signwire::ClientBuilder;
+
+pub use builder::{DEFAULT_KEY_ID, DEFAULT_SECRET, SandboxBuilder};
+pub use fault::Fault;
+pub use visit::{Handling, Visit};
+
+use provider::Provider;
+
+/// Why a sandbox could not be set up.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SandboxError {
+    /// The profile or the credentials are wrong.
+    #[error(transparent)]
+    Config(#[from] signwire::ConfigError),
+    /// A fault or another option is not valid.
+    #[error("{0}")]
+    Invalid(String),
+    /// The port could not be opened.
+    #[error("cannot listen on loopback: {0}")]
+    Listen(#[from] std::io::Error),
+}
+
+/// A running provider. Dropping it closes its port and its connections.
+pub struct Sandbox {
+    provider: Arc<Provider>,
+    url: String,
+    client: ClientBuilder,
+    server: Option<tokio::task::JoinHandle<()>>,
+}
+
+impl Sandbox {
+    /// Starts on a sandbox for a built-in profile's name, a `.toml` path or a `Profile`.
+    pub fn builder(profile: impl Into<signwire::ProfileSource>) -> SandboxBuilder {
+        SandboxBuilder::new(profile.into())
+    }
+
+    /// Its base URL.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The options of a [`signwire::Client`] for this sandbox: its profile, URL and credentials.
+    pub fn client(&self) -> ClientBuilder {
+        self.client.clone()
+    }
+
+    /// Adds faults to the script. Each request that arrives takes the next one.
+    pub fn script(&self, faults: impl IntoIterator<Item = Fault>) {
+        self.provider.script(faults);
+    }
+
+    /// The requests that it executed, in order. Replays and refusals are not among them.
+    pub fn ledger(&self) -> Vec<Visit> {
+        self.provider.visits(|visit| visit.handling == Handling::Executed)
+    }
+
+    /// Every request that arrived, in order. It keeps the latest 200,000.
+    pub fn visits(&self) -> Vec<Visit> {
+        self.provider.visits(|_| true)
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        if let Some(server) = &self.server {
+            server.abort();
+        }
+    }
+}
+
+impl std::fmt::Debug for Sandbox {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Sandbox").field(&self.url).finish()
+    }
+}

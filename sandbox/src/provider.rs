@@ -1,0 +1,256 @@
+//! The provider itself: a request in, an answer out, and no sockets.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+use http::{Request, Response};
+use signwire::ErrorCode;
+use signwire::internal::profile::{Spec, spec};
+use signwire::internal::scheme::{Message, Scheme, since_epoch};
+use signwire::internal::transport::Clock;
+
+use crate::fault::{Fault, Faults, Kind};
+use crate::idempotency::{self, Cache};
+use crate::limiter::Limiter;
+use crate::recent::Recent;
+use crate::reply::{self, Answer};
+use crate::visit::{Handling, Visit};
+
+const VISITS_KEPT: usize = 200_000;
+const BODY_KEPT: usize = 4096;
+
+pub type Observer = Box<dyn Fn(&Visit) + Send + Sync>;
+
+pub struct Provider {
+    scheme: Scheme,
+    clock: Clock,
+    started: SystemTime,
+    observer: Option<Observer>,
+    state: Mutex<State>,
+}
+
+struct State {
+    faults: Faults,
+    skew_ms: i64,
+    /// Nonces and single-use signatures.
+    seen: Recent<()>,
+    limiter: Option<Limiter>,
+    refused_for_rate: u64,
+    cache: Cache,
+    operations: u64,
+    arrivals: u64,
+    visits: VecDeque<Visit>,
+}
+
+/// A broken rule.
+pub struct Refusal {
+    pub status: u16,
+    pub code: String,
+    pub reason: String,
+    pub retry_after: Option<Duration>,
+}
+
+/// The two clocks of one request.
+#[derive(Clone, Copy)]
+struct Now {
+    /// Since the sandbox started. A skew does not move it, and so frees no permit and forgets no key.
+    elapsed: Duration,
+    /// What the provider believes the time to be.
+    wall: SystemTime,
+}
+
+impl Refusal {
+    pub fn new(status: u16, code: impl Into<String>, reason: impl Into<String>) -> Self {
+        Self { status, code: code.into(), reason: reason.into(), retry_after: None }
+    }
+}
+
+impl Provider {
+    pub fn new(
+        scheme: Scheme,
+        clock: Clock,
+        limiter: Option<Limiter>,
+        faults: Faults,
+        observer: Option<Observer>,
+    ) -> Self {
+        let state = State {
+            faults,
+            skew_ms: 0,
+            seen: Recent::new(scheme.spec.tolerance + scheme.spec.future_tolerance + Duration::from_secs(1)),
+            limiter,
+            refused_for_rate: 0,
+            cache: Cache::new(&spec(&scheme.profile).idempotency),
+            operations: 0,
+            arrivals: 0,
+            visits: VecDeque::new(),
+        };
+        Self { scheme, started: clock(), clock, observer, state: Mutex::new(state) }
+    }
+
+    pub fn script(&self, faults: impl IntoIterator<Item = Fault>) {
+        self.state().faults.script.extend(faults);
+    }
+
+    pub fn visits(&self, wanted: impl Fn(&Visit) -> bool) -> Vec<Visit> {
+        self.state().visits.iter().filter(|visit| wanted(visit)).cloned().collect()
+    }
+
+    /// Handles one request at once. Any delay that a fault asks for is left to the caller.
+    pub fn handle(&self, request: &Request<Bytes>) -> Answer {
+        let mut state = self.state();
+        let fault = state.faults.next();
+        if let Some(Kind::Skew(skew_ms)) = fault.as_ref().map(|fault| &fault.kind) {
+            state.skew_ms = *skew_ms;
+        }
+        let now = self.now(state.skew_ms);
+        let result = self
+            .authenticate(&mut state, request, now)
+            .and_then(|()| self.work(&mut state, request, fault.as_ref(), now));
+        let (handling, operation, response) = match &result {
+            Ok(Some((handling, number))) => {
+                (*handling, Some(format!("op_{number}")), reply::success(request, *number, *handling))
+            }
+            Ok(None) => (Handling::Faulted, None, Response::default()),
+            Err(refusal) => (Handling::Refused, None, reply::refusal(self.spec(), refusal)),
+        };
+        // A request that is refused for a reason of its own is told that reason, fault or no fault.
+        let mut answer = Answer::new(self.spec(), response, fault.as_ref().filter(|_| result.is_ok()));
+        if let Some(response) = &mut answer.response {
+            let usage = state.limiter.as_mut().map(|limiter| limiter.usage(now.elapsed));
+            reply::add_standing_headers(response.headers_mut(), &self.spec().rate_limit, usage, now.wall);
+        }
+        state.arrivals += 1;
+        let visit = Visit {
+            number: state.arrivals,
+            at_ms: now.elapsed.as_millis() as u64,
+            method: request.method().to_string(),
+            target: target(request).to_owned(),
+            version: format!("{:?}", request.version()),
+            headers: self.visible_headers(request),
+            body: String::from_utf8_lossy(&request.body()[..request.body().len().min(BODY_KEPT)])
+                .into_owned(),
+            idempotency_key: idempotency::key_of(&self.spec().idempotency, request),
+            handling,
+            operation,
+            reason: result.err().map(|refusal| refusal.reason),
+            fault: fault.map(|fault| fault.to_string()),
+            status: answer.response.as_ref().map(|response| response.status().as_u16()),
+        };
+        if state.visits.len() == VISITS_KEPT {
+            state.visits.pop_front();
+        }
+        state.visits.push_back(visit.clone());
+        drop(state);
+        self.observer.iter().for_each(|observer| observer(&visit));
+        answer
+    }
+
+    fn authenticate(&self, state: &mut State, request: &Request<Bytes>, now: Now) -> Result<(), Refusal> {
+        let host = request.headers().get(http::header::HOST).and_then(|host| host.to_str().ok());
+        let host =
+            host.or(request.uri().authority().map(|authority| authority.as_str())).unwrap_or("localhost");
+        let url = format!("http://{host}{}", target(request));
+        let message = Message {
+            method: request.method().as_str(),
+            url: Some(&url),
+            headers: request.headers(),
+            body: request.body(),
+        };
+        let verified = self.scheme.verify(&message, since_epoch(now.wall)).map_err(|error| {
+            let code = if error.code() == ErrorCode::TimestampInFuture {
+                ErrorCode::TimestampExpired
+            } else {
+                error.code()
+            };
+            Refusal::new(401, code.as_str().to_ascii_uppercase(), error.to_string())
+        })?;
+        let mut reused = |token: &[u8]| state.seen.get_or_insert(token, now.elapsed, || ()).1;
+        if verified.nonce.is_some_and(&mut reused) {
+            return Err(Refusal::new(
+                401,
+                "NONCE_REUSED",
+                "this nonce has already been used; take a new one for each attempt",
+            ));
+        }
+        if self.scheme.spec.single_use && reused(verified.signature()) {
+            return Err(Refusal::new(
+                401,
+                "SIGNATURE_REUSED",
+                "this signature has already been used; sign again with another timestamp",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Executes or replays the request. `None` if a fault comes first.
+    fn work(
+        &self,
+        state: &mut State,
+        request: &Request<Bytes>,
+        fault: Option<&Fault>,
+        now: Now,
+    ) -> Result<Option<(Handling, u64)>, Refusal> {
+        // An injected 429 is a refusal like a real one, and so costs no permit either.
+        let free = matches!(fault, Some(Fault { kind: Kind::Reply { status, after_work: false, .. }, .. }) if *status == 429);
+        if let Some(limiter) = state.limiter.as_mut().filter(|_| !free)
+            && !limiter.take(now.elapsed)
+        {
+            let usage = limiter.usage(now.elapsed);
+            state.refused_for_rate += 1;
+            // A bare 429 may lack Retry-After too, so every other one does.
+            let hinted = !self.spec().rate_limit.bare_429 || state.refused_for_rate % 2 == 1;
+            let refusal = Refusal::new(
+                429,
+                "RATE_LIMITED",
+                format!("the limit of {} requests in a window is used up", usage.limit),
+            );
+            return Err(Refusal { retry_after: hinted.then_some(usage.reset), ..refusal });
+        }
+        if fault.is_some_and(|fault| !fault.lets_work_happen()) {
+            return Ok(None);
+        }
+        let fresh = state.operations + 1;
+        let operation = state.cache.operation(&self.spec().idempotency, request, now.elapsed, fresh)?;
+        state.operations = state.operations.max(operation);
+        Ok(Some((if operation == fresh { Handling::Executed } else { Handling::Replayed }, operation)))
+    }
+
+    fn visible_headers(&self, request: &Request<Bytes>) -> BTreeMap<String, String> {
+        let headers = request.headers();
+        let joined = |name| {
+            headers
+                .get_all(name)
+                .iter()
+                .map(|value| String::from_utf8_lossy(value.as_bytes()))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        // A wrong secret is not ours to redact by value, and is often a real one given by mistake.
+        let value =
+            |name| if self.scheme.is_secret_header(name) { "[secret]".to_owned() } else { joined(name) };
+        headers.keys().map(|name| (name.to_string(), value(name))).collect()
+    }
+
+    fn now(&self, skew_ms: i64) -> Now {
+        let (time, skew) = ((self.clock)(), Duration::from_millis(skew_ms.unsigned_abs()));
+        Now {
+            elapsed: time.duration_since(self.started).unwrap_or_default(),
+            wall: if skew_ms < 0 { time - skew } else { time + skew },
+        }
+    }
+
+    fn spec(&self) -> &Spec {
+        spec(&self.scheme.profile)
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The request's path and query.
+pub fn target(request: &Request<Bytes>) -> &str {
+    request.uri().path_and_query().map_or("/", |target| target.as_str())
+}
