@@ -1,0 +1,28 @@
+# The core, the sandbox and the command.
+
+step_test() {
+    need python3 python3
+    python3 tests/known_answers.py --check
+    cargo test --locked -p signwire -p signwire-sandbox -p signwire-cli
+}
+
+step_lint() {
+    if command -v rustup >/dev/null; then
+        cargo clippy --version >/dev/null 2>&1 && cargo fmt --version >/dev/null 2>&1 || rustup component add clippy rustfmt
+    else
+        need cargo-clippy rust-web-clippy
+        need cargo-fmt rustfmt-web
+    fi
+    cargo fmt --all --check
+    cargo clippy --locked --workspace --all-targets -- -D warnings
+    cargo clippy --locked -p signwire --no-default-features -- -D warnings
+    cargo build --locked -p signwire --no-default-features
+    if cargo tree --locked -p signwire --no-default-features -e normal | grep -E ' (tokio|reqwest) '; then
+        echo "without default features the core must need neither tokio nor reqwest" >&2
+        return 1
+    fi
+    RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps -p signwire -p signwire-sandbox
+    python_env ruff 'ruff==0.17.8'
+    ruff check .
+    ruff format --check .
+}
