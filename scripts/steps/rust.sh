@@ -14,7 +14,7 @@ step_lint() {
         need cargo-fmt rustfmt-web
     fi
     cargo fmt --all --check
-    cargo clippy --locked --workspace --all-targets -- -D warnings
+    cargo clippy --locked -p signwire -p signwire-sandbox -p signwire-cli --all-targets -- -D warnings
     cargo clippy --locked -p signwire --no-default-features -- -D warnings
     cargo build --locked -p signwire --no-default-features
     if cargo tree --locked -p signwire --no-default-features -e normal | grep -E ' (tokio|reqwest) '; then

@@ -67,6 +67,8 @@ pub enum NonceFormat {
     Uuid,
     /// Sixteen hex digits.
     Hex,
+    /// The time, written as `timestamp` says. It must rise with every request on a key, in order of arrival.
+    Rising,
 }
 
 /// Which of a profile's two schemes.
@@ -102,7 +104,8 @@ const TIME_FORMATS: &[(&str, TimeFormat)] = &[
     ("rfc3339", TimeFormat::Rfc3339),
     ("rfc3339-milliseconds", TimeFormat::Rfc3339Milliseconds),
 ];
-const NONCE_FORMATS: &[(&str, NonceFormat)] = &[("uuid", NonceFormat::Uuid), ("hex", NonceFormat::Hex)];
+const NONCE_FORMATS: &[(&str, NonceFormat)] =
+    &[("uuid", NonceFormat::Uuid), ("hex", NonceFormat::Hex), ("rising", NonceFormat::Rising)];
 const DEFAULT_TOLERANCE: Duration = Duration::from_secs(300);
 
 impl SchemeSpec {

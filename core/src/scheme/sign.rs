@@ -54,6 +54,7 @@ impl Scheme {
         let nonce = match self.spec.nonce {
             _ if !self.spec.carries(&Source::Nonce) => String::new(),
             NonceFormat::Uuid => uuid::Builder::from_random_bytes(random()).as_uuid().to_string(),
+            NonceFormat::Rising => self.spec.timestamp.write(time),
             NonceFormat::Hex => const_hex::encode(&random()[..8]),
         };
         Stamp { timestamp: self.spec.timestamp.write(time), nonce, id: String::new() }

@@ -1,0 +1,1 @@
+//! The native layer of signwire's Node package.

@@ -1,0 +1,1 @@
+//! The native layer of signwire's Python package.
