@@ -1,6 +1,7 @@
 //! Profiles: a provider's schemes, idempotency rules, limits and error meanings, as data.
 
 mod builtin;
+mod delivery;
 mod document;
 mod header;
 mod idempotency;
@@ -16,6 +17,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use delivery::DeliverySpec;
 pub use header::HeaderSpec;
 pub use idempotency::{IdempotencySpec, KeyScope};
 pub use rate_limit::{RateLimitSpec, ResetUnit};

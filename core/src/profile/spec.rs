@@ -1,5 +1,6 @@
 //! A whole profile, read and checked.
 
+use super::delivery::DeliverySpec;
 use super::document::{Node, Value};
 use super::idempotency::IdempotencySpec;
 use super::rate_limit::RateLimitSpec;
@@ -23,6 +24,8 @@ pub struct Spec {
     pub retry: RetrySpec,
     pub rate_limit: RateLimitSpec,
     pub breaker: BreakerSpec,
+    /// `None` if the provider does not say how it retries.
+    pub delivery: Option<DeliverySpec>,
 }
 
 /// A value that the user supplies beside the key id and the secret.
@@ -52,6 +55,7 @@ const KEYS: &[&str] = &[
     "retry",
     "rate_limit",
     "breaker",
+    "delivery",
 ];
 
 impl Spec {
@@ -74,6 +78,7 @@ impl Spec {
             retry: root.optional("retry", RetrySpec::read)?.unwrap_or_default(),
             rate_limit: root.optional("rate_limit", RateLimitSpec::read)?.unwrap_or_default(),
             breaker: root.optional("breaker", BreakerSpec::read)?.unwrap_or_default(),
+            delivery: root.optional("delivery", DeliverySpec::read)?,
             params,
         };
         if spec.request.is_none() && spec.webhook.is_none() {

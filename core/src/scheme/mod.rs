@@ -2,6 +2,7 @@
 //! verifies. It does no I/O: the time and the nonce are arguments.
 
 mod headers;
+mod identity;
 mod mac;
 mod message;
 mod parse;

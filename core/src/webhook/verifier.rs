@@ -122,6 +122,22 @@ impl Verifier {
         self.0.header_names.iter().any(|wanted| same_name(name, wanted))
     }
 
+    /// What a repeat of a verified delivery has in common with it: its id if that is signed, or else a digest.
+    #[doc(hidden)]
+    pub fn identity<B: AsRef<[u8]>>(
+        &self,
+        hook: &Webhook<B>,
+        headers: &dyn Headers,
+        options: VerifyOptions<'_>,
+    ) -> Result<Vec<u8>, SignwireError> {
+        if let Some(id) = hook.id().filter(|id| hook.id_authenticated() && !id.is_empty()) {
+            return Ok([b"id:", id.as_bytes()].concat());
+        }
+        let method = options.method.unwrap_or("POST").to_ascii_uppercase();
+        let message = Message { method: &method, url: options.url, headers, body: hook.body() };
+        Ok([&b"digest:"[..], &self.0.scheme.identity(&message)?].concat())
+    }
+
     fn check(
         &self,
         body: &[u8],
