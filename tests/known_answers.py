@@ -1,4 +1,4 @@
-"""Writes conformance/sign.json and conformance/verify.json, or with --check compares them.
+"""Writes sign.json, verify.json and explain.json in conformance/, or with --check compares them.
 
 Each founding scheme is computed here from its provider's description with Python's standard library, so
 the answers owe nothing to the engine that they pin.
@@ -10,6 +10,8 @@ import hmac
 import json
 import sys
 from pathlib import Path
+
+from answers.explain import explain_cases
 
 KEY_ID, SECRET, OLD_SECRET = "key_live_01", "s3cret/with+signs=", "the-old-secret"
 NOW, NONCE = 1735430400, "unique_abc123"
@@ -209,6 +211,7 @@ def address_cases():
 def main():
     files = {
         "sign.json": sign_cases(),
+        "explain.json": explain_cases(),
         "verify.json": [*every_profile_cases(), *single_profile_cases(), *address_cases()],
     }
     for name, cases in files.items():

@@ -45,6 +45,7 @@ pub use profile::{Profile, ProfileSource};
 pub use scheme::{Headers, SignedRequest};
 pub use secret::Secret;
 pub use signer::{SignRequest, Signer, SignerBuilder};
+pub use webhook::{Cause, Explanation};
 pub use webhook::{Verifier, VerifierBuilder, VerifyOptions, Webhook};
 
 /// What the sandbox, the command and the bindings share with the core. It is no part of the public API,

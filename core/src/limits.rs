@@ -17,6 +17,8 @@ pub const HEADER_BYTES: usize = 8 * KIB;
 pub const SIGNATURES: usize = 32;
 /// A webhook body, unless `max_body_bytes` says otherwise.
 pub const WEBHOOK_BODY_BYTES: usize = 25 * MIB;
+/// The bytes that one explanation hashes or rewrites, in all of its tries.
+pub const EXPLAIN_BYTES: usize = 256 * MIB;
 /// A request's URL.
 pub const URL_BYTES: usize = 32 * KIB;
 /// A request's header names and values together.

@@ -61,6 +61,36 @@ pub fn printable(text: impl AsRef<[u8]>, limit: usize) -> String {
     out
 }
 
+/// Bytes in quotes, with all that cannot be seen escaped, and the middle of a long text left out.
+pub fn visible(bytes: &[u8]) -> String {
+    const EDGE: usize = 400;
+    let escaped = |bytes: &[u8]| -> String {
+        let pieces = bytes.utf8_chunks().map(|chunk| {
+            let valid = printable(chunk.valid().replace('\\', "\\\\"), usize::MAX);
+            format!("{valid}{}", chunk.invalid().escape_ascii())
+        });
+        pieces.collect()
+    };
+    match bytes.len().saturating_sub(2 * EDGE) {
+        0 => format!("`{}`", escaped(bytes)),
+        more => {
+            format!("`{}` ... {more} bytes ... `{}`", escaped(&bytes[..EDGE]), escaped(&bytes[EDGE + more..]))
+        }
+    }
+}
+
+/// `bytes` with `new` in place of each `old`.
+pub fn replace(bytes: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {
+    let (mut out, mut done) = (Vec::with_capacity(bytes.len()), 0);
+    for at in memchr::memmem::find_iter(bytes, old).take_while(|_| !old.is_empty()) {
+        out.extend_from_slice(&bytes[done..at]);
+        out.extend_from_slice(new);
+        done = at + old.len();
+    }
+    out.extend_from_slice(&bytes[done..]);
+    out
+}
+
 /// Completes "unknown thing; " with the nearest of `known`, or with all of them if none is near.
 pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();

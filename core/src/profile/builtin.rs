@@ -13,5 +13,7 @@ pub const ALL: &[(&str, &str)] = profiles![
     "clearhold",
     "paket",
     "ranex",
+    "standard-webhooks",
+    "stripe",
     "trace",
 ];

@@ -23,7 +23,9 @@ pub use idempotency::{IdempotencySpec, KeyScope};
 pub use rate_limit::{RateLimitSpec, ResetUnit};
 pub use read::{MAX_DURATION, parse_duration};
 pub use retry::{BreakerSpec, MAX_ATTEMPTS, Meaning, RetrySpec, Rule};
-pub use scheme::{Algorithm, Direction, Encoding, NonceFormat, SchemeSpec, TimeFormat, parse_network};
+pub use scheme::{
+    ALGORITHMS, Algorithm, Direction, ENCODINGS, Encoding, NonceFormat, SchemeSpec, TimeFormat, parse_network,
+};
 pub use spec::{Param, Spec};
 pub use template::{Filter, Part, Source, Template};
 

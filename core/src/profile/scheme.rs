@@ -90,12 +90,12 @@ const KEYS: &[&str] = &[
     "values",
     "headers",
 ];
-const ALGORITHMS: &[(&str, Algorithm)] = &[
+pub const ALGORITHMS: &[(&str, Algorithm)] = &[
     ("hmac-sha256", Algorithm::HmacSha256),
     ("hmac-sha512", Algorithm::HmacSha512),
     ("hmac-sha1", Algorithm::HmacSha1),
 ];
-const ENCODINGS: &[(&str, Encoding)] =
+pub const ENCODINGS: &[(&str, Encoding)] =
     &[("hex", Encoding::Hex), ("base64", Encoding::Base64), ("base64-of-hex", Encoding::Base64OfHex)];
 const TIME_FORMATS: &[(&str, TimeFormat)] = &[
     ("seconds", TimeFormat::Seconds),
@@ -153,6 +153,13 @@ impl SchemeSpec {
     /// Whether a change to `source` changes the signature.
     pub fn signs(&self, source: &Source) -> bool {
         self.message.uses(source)
+    }
+
+    /// Whether any part of the URL is signed.
+    pub fn signs_url(&self) -> bool {
+        [Source::Url, Source::Host, Source::Path, Source::Query, Source::Target]
+            .iter()
+            .any(|part| self.signs(part))
     }
 
     /// Whether signing needs `source` for anything.

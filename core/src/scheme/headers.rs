@@ -56,6 +56,13 @@ pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
         .all(|(&given, &wanted)| given.to_ascii_lowercase() == wanted || (given, wanted) == (b'_', b'-'))
 }
 
+/// The first value of the header `name`.
+pub fn first_value<'a>(headers: &'a dyn Headers, name: &HeaderName) -> Option<&'a [u8]> {
+    let mut first = None;
+    headers.visit(&mut |given, value| first = first.or(same_name(given, name).then_some(value)));
+    first
+}
+
 /// What a collection holds under one name.
 pub enum Found<'a> {
     Absent,

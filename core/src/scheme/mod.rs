@@ -7,6 +7,7 @@ mod mac;
 mod message;
 mod parse;
 mod render;
+mod show;
 mod sign;
 mod time;
 mod verify;
@@ -15,8 +16,8 @@ use std::collections::BTreeMap;
 
 use http::HeaderMap;
 
-pub use headers::{Headers, same_name};
-pub use message::Message;
+pub use headers::{Headers, first_value, same_name};
+pub use message::{Message, UrlParts};
 pub use sign::{SignedRequest, Stamp, unsigned};
 pub use time::since_epoch;
 pub use verify::Verified;

@@ -19,7 +19,7 @@ pub struct Received<'a> {
     /// Pieces that we can work out ourselves, and that must come out the same.
     pub claims: SmallVec<[(&'a HeaderSpec, &'a Part, &'a [u8]); 2]>,
     /// Signatures offered, well formed or not.
-    offered: usize,
+    pub offered: usize,
 }
 
 type Captures<'a> = SmallVec<[(&'a Part, &'a [u8]); 4]>;

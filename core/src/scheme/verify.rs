@@ -36,6 +36,15 @@ impl Verified<'_> {
 impl Scheme {
     /// Checks the signature against every secret, and then its time against `now`.
     pub fn verify<'a>(&'a self, message: &Message<'a>, now: Duration) -> Result<Verified<'a>, SignwireError> {
+        let verified = self.authenticate(message)?;
+        if let Some(timestamp) = verified.timestamp {
+            self.check_time(timestamp, now)?;
+        }
+        Ok(verified)
+    }
+
+    /// Checks the signature alone, whatever its time.
+    pub fn authenticate<'a>(&'a self, message: &Message<'a>) -> Result<Verified<'a>, SignwireError> {
         let mut received = Received::default();
         self.receive(message.headers, &mut received)?;
         let format = self.spec.timestamp;
@@ -60,9 +69,6 @@ impl Scheme {
                         header.title
                     )));
                 }
-            }
-            if let Some(timestamp) = timestamp {
-                self.check_time(timestamp, now)?;
             }
             let (nonce, id) = (received.fields.nonce, received.fields.id);
             let (id_signed, body_signed) = (self.covers.id, self.covers.body);

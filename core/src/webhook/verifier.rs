@@ -116,10 +116,16 @@ impl Verifier {
         &self.0.header_names
     }
 
+    /// For bindings: whether the sender chooses which headers are signed, so that verifying needs all.
+    #[doc(hidden)]
+    pub fn reads_any_header(&self) -> bool {
+        false
+    }
+
     /// For bindings: whether verifying reads the header `name`, in any of its spellings.
     #[doc(hidden)]
     pub fn reads_header(&self, name: &[u8]) -> bool {
-        self.0.header_names.iter().any(|wanted| same_name(name, wanted))
+        self.reads_any_header() || self.0.header_names.iter().any(|wanted| same_name(name, wanted))
     }
 
     /// What a repeat of a verified delivery has in common with it: its id if that is signed, or else a digest.
@@ -136,6 +142,10 @@ impl Verifier {
         let method = options.method.unwrap_or("POST").to_ascii_uppercase();
         let message = Message { method: &method, url: options.url, headers, body: hook.body() };
         Ok([&b"digest:"[..], &self.0.scheme.identity(&message)?].concat())
+    }
+
+    pub(super) fn scheme(&self) -> &Scheme {
+        &self.0.scheme
     }
 
     fn check(

@@ -1,6 +1,7 @@
 //! Runs the cases in `tests/conformance`, which `tests/README.md` describes.
 
 mod calls;
+mod explain;
 mod sign;
 mod verify;
 
