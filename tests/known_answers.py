@@ -1,4 +1,4 @@
-"""Writes sign.json, verify.json and explain.json in conformance/, or with --check compares them.
+"""Writes every file in conformance/ but calls.json, or with --check compares them.
 
 Each founding scheme is computed here from its provider's description with Python's standard library, so
 the answers owe nothing to the engine that they pin.
@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 
 from answers.explain import explain_cases
+from answers.state import inbox_cases, journal_cases, sender_cases
 
 KEY_ID, SECRET, OLD_SECRET = "key_live_01", "s3cret/with+signs=", "the-old-secret"
 NOW, NONCE = 1735430400, "unique_abc123"
@@ -211,6 +212,9 @@ def address_cases():
 def main():
     files = {
         "sign.json": sign_cases(),
+        "journal.json": journal_cases(),
+        "inbox.json": inbox_cases(),
+        "sender.json": sender_cases(),
         "explain.json": explain_cases(),
         "verify.json": [*every_profile_cases(), *single_profile_cases(), *address_cases()],
     }

@@ -3,18 +3,20 @@
 //! - [`Client`] signs requests, retries them without ever doing the work twice, and stays inside the rate
 //!   limit. [`blocking::Client`] does the same without an async runtime.
 //! - [`Signer`] only signs, for those who keep their own HTTP client.
-//! - [`Verifier`] checks webhooks.
+//! - [`Verifier`] checks webhooks, and [`Inbox`] has each one handled once.
+//! - [`Sender`] delivers webhooks of your own.
 //! - A [`Profile`] describes a provider, in TOML.
 //!
-//! With `default-features = false` the crate signs and verifies, and needs neither tokio nor reqwest.
-
-#![forbid(unsafe_code)]
+//! With `default-features = false` the crate signs and verifies, and needs neither tokio nor reqwest. The
+//! features `sqlite` and `redis` add the stores that processes can share.
 
 #[cfg(feature = "client")]
 pub mod blocking;
 #[cfg(feature = "client")]
 mod client;
 mod error;
+#[cfg(feature = "client")]
+mod event;
 mod json;
 mod limits;
 mod policy;
@@ -29,16 +31,26 @@ mod scheme;
 mod secret;
 mod signer;
 #[cfg(feature = "client")]
+#[allow(missing_docs)]
 mod store;
 mod text;
+#[cfg(feature = "client")]
+mod tls;
+#[cfg(feature = "client")]
+#[allow(missing_docs)]
+mod transport;
 mod webhook;
 mod wire;
 
 #[cfg(feature = "client")]
-pub use client::{CancelToken, Client, ClientBuilder, Event, EventKind, RequestBuilder, Response};
+pub use client::{CancelToken, Client, ClientBuilder, JournalEntry, RequestBuilder, Response};
 pub use error::{ConfigError, ErrorCode, JsonError, SignwireError, VerificationError};
 #[cfg(feature = "client")]
 pub use error::{Outcome, RequestError, StoreError};
+#[cfg(feature = "client")]
+pub use event::{Event, EventKind};
+#[cfg(feature = "client")]
+pub use policy::delivery::DeliveryState;
 #[cfg(feature = "client")]
 pub use policy::limit_headers::RateLimit;
 pub use profile::{Profile, ProfileSource};
@@ -46,12 +58,21 @@ pub use scheme::{Headers, SignedRequest};
 pub use secret::Secret;
 pub use signer::{SignRequest, Signer, SignerBuilder};
 pub use webhook::{Cause, Explanation};
+#[cfg(feature = "client")]
+pub use webhook::{
+    Claim, Delivery, DeliveryAttempt, DeliveryOptions, DeliveryPage, DeliveryQuery, Inbox, InboxBuilder,
+    Receipt, Sender, SenderBuilder,
+};
 pub use webhook::{Verifier, VerifierBuilder, VerifyOptions, Webhook};
 
 /// What the sandbox, the command and the bindings share with the core. It is no part of the public API,
 /// and changes without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub mod json {
+        pub use crate::json::parse;
+    }
+
     pub mod limits {
         pub use crate::limits::*;
     }
@@ -80,6 +101,12 @@ pub mod internal {
 
     #[cfg(feature = "client")]
     pub mod transport {
-        pub use crate::client::{Clock, Failure, FailureKind, Sending, Transport};
+        pub use crate::transport::{Clock, Failure, FailureKind, Sending, Transport};
+    }
+
+    #[cfg(feature = "client")]
+    pub mod store {
+        pub use crate::client::{Account, Journal};
+        pub use crate::store::{Backend, Change, Key, Location, Pending, Record, Scope, Store, Write};
     }
 }

@@ -19,6 +19,8 @@ pub const SIGNATURES: usize = 32;
 pub const WEBHOOK_BODY_BYTES: usize = 25 * MIB;
 /// The bytes that one explanation hashes or rewrites, in all of its tries.
 pub const EXPLAIN_BYTES: usize = 256 * MIB;
+/// The body of a delivery that a sender stores.
+pub const DELIVERY_BODY_BYTES: usize = MIB;
 /// A request's URL.
 pub const URL_BYTES: usize = 32 * KIB;
 /// A request's header names and values together.

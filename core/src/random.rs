@@ -8,8 +8,14 @@ pub fn bytes() -> [u8; 16] {
     bytes
 }
 
+/// A number that no other holder of a lease will have.
+#[cfg(feature = "client")]
+pub fn token() -> crate::policy::Token {
+    u128::from_le_bytes(bytes()) as u64
+}
+
 /// A random number from 0 up to 1.
 #[cfg(feature = "client")]
 pub fn fraction() -> f64 {
-    f64::from(u128::from_le_bytes(bytes()) as u32) / (f64::from(u32::MAX) + 1.0)
+    f64::from(token() as u32) / (f64::from(u32::MAX) + 1.0)
 }

@@ -3,12 +3,15 @@
 use std::cell::Cell;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use tokio::runtime::{Builder, Handle, Runtime};
+
+use crate::error::{ConfigError, ErrorCode, SignwireError};
 
 /// How often `block_on` lets its caller look for an interrupt.
 const TICK: Duration = Duration::from_millis(50);
@@ -68,6 +71,34 @@ impl<T> Drop for PerProcess<T> {
     }
 }
 
+/// A [`PerProcess`] value of an object that can be closed.
+pub(crate) struct Closable<T> {
+    noun: &'static str,
+    closed: AtomicBool,
+    value: PerProcess<T>,
+}
+
+impl<T> Closable<T> {
+    pub fn new(noun: &'static str) -> Self {
+        Self { noun, closed: AtomicBool::new(false), value: PerProcess::new() }
+    }
+
+    pub fn get(&self, make: impl FnOnce() -> Result<T, ConfigError>) -> Result<Arc<T>, ConfigError> {
+        if self.closed.load(Ordering::Acquire) {
+            return Err(ConfigError::new(ErrorCode::Closed, format!("the {} is closed", self.noun)));
+        }
+        self.value.get(make)
+    }
+
+    /// Gives this process's value, if it has one.
+    pub fn close(&self) -> Option<Arc<T>> {
+        self.closed.store(true, Ordering::Release);
+        let value = self.value.get(|| Err(())).ok();
+        self.value.clear();
+        value
+    }
+}
+
 /// Why `block_on` refused to wait.
 #[derive(Debug, thiserror::Error)]
 pub enum CannotBlock {
@@ -77,6 +108,16 @@ pub enum CannotBlock {
     InCallback,
     #[error("signwire cannot start its threads: {0}")]
     NoRuntime(#[from] std::io::Error),
+}
+
+impl From<CannotBlock> for SignwireError {
+    fn from(error: CannotBlock) -> Self {
+        let code = match error {
+            CannotBlock::InCallback => ErrorCode::InvalidArgument,
+            CannotBlock::NoRuntime(_) => ErrorCode::Internal,
+        };
+        ConfigError::new(code, error.to_string()).into()
+    }
 }
 
 /// This process's runtime, started on first use. It is never shut down, so exit does not wait for it.
@@ -91,6 +132,11 @@ pub fn handle() -> std::io::Result<Handle> {
         std::io::Result::Ok(Detached { handle: runtime.handle().clone(), runtime: Some(runtime) })
     })?;
     Ok(detached.handle.clone())
+}
+
+/// The runtime that the caller is on, or else this process's.
+pub fn current() -> std::io::Result<Handle> {
+    Handle::try_current().or_else(|_| handle())
 }
 
 /// Runs `future` on the calling thread, with the runtime doing its I/O. While it waits, `tick` is called

@@ -7,13 +7,14 @@ use std::time::{Duration, SystemTime};
 use signwire::internal::profile::{Direction, MAX_DURATION, spec};
 use signwire::internal::scheme::{Credentials, Scheme};
 use signwire::internal::transport::Clock;
-use signwire::{Client, ClientBuilder, Profile, ProfileSource, Secret};
+use signwire::{Client, ClientBuilder, Profile, ProfileSource, Secret, Sender};
 
 use crate::fault::{Fault, Faults};
 use crate::limiter::Limiter;
 use crate::provider::{Observer, Provider};
 use crate::simulation::{self, Network};
 use crate::visit::Visit;
+use crate::webhooks::Webhooks;
 use crate::{Sandbox, SandboxError, server};
 
 /// The key id that a sandbox accepts unless it is given another.
@@ -37,6 +38,7 @@ pub struct SandboxBuilder {
     seed: u64,
     port: u16,
     observer: Option<Observer>,
+    webhooks: Option<(String, Sender)>,
 }
 
 impl SandboxBuilder {
@@ -54,6 +56,7 @@ impl SandboxBuilder {
             seed: 0,
             port: 0,
             observer: None,
+            webhooks: None,
         }
     }
 
@@ -120,6 +123,11 @@ impl SandboxBuilder {
         Self { observer: Some(Box::new(observer)), ..self }
     }
 
+    /// Has `sender` deliver a webhook to `url` for each operation that is executed.
+    pub fn webhooks(self, url: impl Into<String>, sender: Sender) -> Self {
+        Self { webhooks: Some((url.into(), sender)), ..self }
+    }
+
     /// Serves HTTP/1.1 and HTTP/2 on loopback, from a thread of its own.
     pub fn start(self) -> Result<Sandbox, SandboxError> {
         let port = self.port;
@@ -161,6 +169,11 @@ impl SandboxBuilder {
             Credentials { key_id: Some(self.key_id), secrets: vec![self.secret], params: self.params };
         let mut scheme = Scheme::new(profile, Direction::Request, credentials)?;
         scheme.spec.sign_query = self.sign_query.unwrap_or(scheme.spec.sign_query);
-        Ok((Arc::new(Provider::new(scheme, clock, limiter, faults, self.observer)), client))
+        let webhooks = self.webhooks.map(|(url, sender)| Webhooks::start(url, sender)).transpose()?;
+        let observer: Observer = Box::new(move |visit| {
+            self.observer.iter().for_each(|observer| observer(visit));
+            webhooks.iter().for_each(|webhooks| webhooks.announce(visit));
+        });
+        Ok((Arc::new(Provider::new(scheme, clock, limiter, faults, Some(observer))), client))
     }
 }

@@ -45,7 +45,8 @@ pub fn handle(provider: &Provider, request: &Request<Bytes>) -> Option<Response<
         },
         _ => error(
             StatusCode::NOT_FOUND,
-            "the control routes are GET ledger, GET visits and POST faults".into(),
+            "the control routes are GET ledger, GET visits, POST faults, POST hooks/STATUSES and GET hooks"
+                .into(),
         ),
     })
 }

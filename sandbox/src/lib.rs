@@ -24,11 +24,13 @@ mod fault;
 mod idempotency;
 mod limiter;
 mod provider;
+mod receiver;
 mod recent;
 mod reply;
 mod server;
 mod simulation;
 mod visit;
+mod webhooks;
 
 use std::sync::Arc;
 

@@ -19,6 +19,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::task::{JoinHandle, JoinSet};
 
 use crate::provider::Provider;
+use crate::receiver::Receiver;
 use crate::{control, reply};
 
 /// Room for a test that opens thousands of connections at once.
@@ -36,7 +37,7 @@ pub fn spawn(provider: Arc<Provider>, port: u16) -> io::Result<(SocketAddr, Join
 }
 
 async fn accept(listener: TcpListener, provider: Arc<Provider>) {
-    let mut connections = JoinSet::new();
+    let (mut connections, receiver) = (JoinSet::new(), Arc::new(Receiver::default()));
     loop {
         let Ok((stream, _)) = listener.accept().await else {
             // Out of file descriptors: some come back as connections end.
@@ -44,10 +45,10 @@ async fn accept(listener: TcpListener, provider: Arc<Provider>) {
             continue;
         };
         while connections.try_join_next().is_some() {}
-        let provider = provider.clone();
+        let (provider, receiver) = (provider.clone(), receiver.clone());
         connections.spawn(async move {
             _ = stream.set_nodelay(true);
-            let service = service_fn(|request| serve(provider.clone(), request));
+            let service = service_fn(|request| serve(provider.clone(), receiver.clone(), request));
             // An error here is a fault that we injected, or a client that went away.
             _ = auto::Builder::new(TokioExecutor::new())
                 .serve_connection(TokioIo::new(stream), service)
@@ -58,6 +59,7 @@ async fn accept(listener: TcpListener, provider: Arc<Provider>) {
 
 async fn serve(
     provider: Arc<Provider>,
+    receiver: Arc<Receiver>,
     request: Request<Incoming>,
 ) -> io::Result<Response<Either<Full<Bytes>, CutOff>>> {
     let whole = |response: Response<Bytes>| Ok(response.map(|body| Either::Left(Full::new(body))));
@@ -74,7 +76,7 @@ async fn serve(
         }
         Err(error) => return Err(io::Error::other(error)),
     };
-    if let Some(response) = control::handle(&provider, &request) {
+    if let Some(response) = receiver.handle(&request).or_else(|| control::handle(&provider, &request)) {
         return whole(response);
     }
     let answer = provider.handle(&request);

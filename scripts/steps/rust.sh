@@ -2,6 +2,7 @@
 
 step_test() {
     need python3 python3
+    need redis-server redis-server
     python3 tests/known_answers.py --check
     cargo test --locked -p signwire -p signwire-sandbox -p signwire-cli
 }
@@ -16,6 +17,7 @@ step_lint() {
     cargo fmt --all --check
     cargo clippy --locked -p signwire -p signwire-sandbox -p signwire-cli --all-targets -- -D warnings
     cargo clippy --locked -p signwire --no-default-features -- -D warnings
+    cargo clippy --locked -p signwire -- -D warnings
     cargo build --locked -p signwire --no-default-features
     if cargo tree --locked -p signwire --no-default-features -e normal | grep -E ' (tokio|reqwest) '; then
         echo "without default features the core must need neither tokio nor reqwest" >&2

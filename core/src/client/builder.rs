@@ -7,13 +7,12 @@ use std::time::{Duration, SystemTime};
 
 use http::HeaderMap;
 
-use super::event::{Event, Listener};
+use super::journal::Account;
 use super::prepare::check_headers;
 use super::target::BaseUrl;
-use super::tls::{TlsFiles, Trust};
-use super::transport::{HttpSettings, Route, Transport};
-use super::{Client, Clock, Settings};
+use super::{Client, Settings};
 use crate::error::ConfigError;
+use crate::event::{Event, Listener};
 use crate::policy::gate::Pace;
 use crate::policy::millis;
 use crate::policy::retry::RetryLimits;
@@ -21,6 +20,9 @@ use crate::profile::{MAX_ATTEMPTS, MAX_DURATION, ProfileSource, RateLimitSpec, R
 use crate::scheme::Headers;
 use crate::secret::Secret;
 use crate::signer::{Signer, SignerBuilder};
+use crate::store::Location;
+use crate::tls::{TlsFiles, Trust};
+use crate::transport::{Clock, HttpSettings, Route, Transport};
 use crate::{blocking, limits, wire};
 
 /// The options of a [`Client`] or a [`blocking::Client`]. `base_url` and `secret` are required.
@@ -38,6 +40,7 @@ pub struct ClientBuilder {
     max_retry_after: Duration,
     pacing: Pacing,
     breaker: bool,
+    store: Result<Location, ConfigError>,
     max_response_bytes: usize,
     proxy: Option<Secret>,
     tls: TlsFiles,
@@ -68,6 +71,7 @@ impl ClientBuilder {
             max_retry_after: Duration::from_secs(120),
             pacing: Pacing::Profile,
             breaker: false,
+            store: Ok(Location::default()),
             max_response_bytes: limits::RESPONSE_BYTES,
             proxy: None,
             tls: TlsFiles::default(),
@@ -166,6 +170,18 @@ impl ClientBuilder {
         Self { breaker, ..self }
     }
 
+    /// Where the rate limit and the journal are kept: `memory` (the default, for this client alone),
+    /// `sqlite:///absolute/path`, or a `redis://` or `rediss://` URL.
+    pub fn store(self, url: impl AsRef<str>) -> Self {
+        Self { store: Location::parse(url.as_ref()), ..self }
+    }
+
+    /// For tests: keeps state in a back end of their own.
+    #[doc(hidden)]
+    pub fn store_at(self, location: Location) -> Self {
+        Self { store: Ok(location), ..self }
+    }
+
     /// The largest reply to read, after decompression. The default is 64 MiB.
     pub fn max_response_bytes(self, max_response_bytes: usize) -> Self {
         Self { max_response_bytes, ..self }
@@ -235,6 +251,8 @@ impl ClientBuilder {
             limits: self.retry_limits(&spec.retry)?,
             pace: self.pace(&spec.rate_limit)?,
             http: HttpSettings { trust, route, timeout, max_response_bytes: self.max_response_bytes },
+            account: Account::new(base.url(), scheme.key_id()),
+            store: self.store?,
             scheme,
             base,
             headers,

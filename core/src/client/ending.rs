@@ -3,10 +3,10 @@
 use std::fmt::Write;
 use std::time::Duration;
 
-use super::event::spoken;
 use super::prepare::{Prepared, Repeat};
 use super::response::Response;
 use crate::error::{ConfigError, ErrorCode, Outcome, RequestError, RequestFailure, StoreError};
+use crate::event::spoken;
 use crate::json;
 use crate::policy::retry::Stop;
 use crate::profile::Source;
@@ -39,6 +39,17 @@ pub struct Progress {
     pub response: Option<Response>,
     /// Whether that reply was the last attempt's.
     pub answered: bool,
+    /// Whether the journal knows of an earlier call with its key that may have done the work.
+    pub repeats_doubt: bool,
+    /// Whether the journal has been given the outcome.
+    pub ended: bool,
+}
+
+impl Progress {
+    /// What this call's own attempts amount to.
+    pub fn own_outcome(&self) -> Outcome {
+        if self.in_flight { Outcome::Unknown } else { self.outcome }
+    }
 }
 
 impl Ending {
@@ -65,9 +76,15 @@ impl Ending {
         Self::new(ErrorCode::CircuitOpen, cause).after(wait)
     }
 
+    /// Whether the journal refused it because of an earlier call with the same key and payload.
+    pub fn is_refused_repeat(&self) -> bool {
+        matches!(self.code, ErrorCode::AlreadyDone | ErrorCode::AlreadyInFlight | ErrorCode::Unresolved)
+    }
+
     pub fn into_error(self, scheme: &Scheme, prepared: &Prepared, progress: Progress) -> RequestError {
+        // `not_sent` and `rejected` invite a new key, which after an earlier call's doubt could pay twice.
+        let outcome = if progress.repeats_doubt { Outcome::Unknown } else { progress.own_outcome() };
         let Progress { attempts, response, .. } = progress;
-        let outcome = if progress.in_flight { Outcome::Unknown } else { progress.outcome };
         let mut message =
             format!("{} {} failed", prepared.draft.method, printable(prepared.draft.url.path(), 200));
         if attempts > 1 {
@@ -123,8 +140,9 @@ impl Ending {
     fn advice(&self, prepared: &Prepared, outcome: Outcome) -> Option<String> {
         Some(match (outcome, prepared.repeat, &prepared.idempotency_key) {
             (Outcome::NotSent, ..) => "Nothing reached the provider.".into(),
-            (Outcome::Rejected, ..) | (_, Repeat::Always, _) => return None,
-            (_, Repeat::ByKey, Some(key)) if self.stop != Some(Stop::KeyExpired) => {
+            (Outcome::Rejected, ..) | (_, Repeat::Always, None) => return None,
+            _ if self.is_refused_repeat() => return None,
+            (_, _, Some(key)) if prepared.honoured && self.stop != Some(Stop::KeyExpired) => {
                 format!("It may have been done: repeat it only with the idempotency key {key}.")
             }
             _ => "It may have been done, and a repeat could do it twice: look it up at the provider first."

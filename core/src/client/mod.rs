@@ -3,50 +3,45 @@
 mod builder;
 mod call;
 mod ending;
-mod event;
 mod finite;
 mod health;
+#[allow(missing_docs)]
+mod journal;
 mod pacer;
 mod prepare;
 mod request;
 mod response;
 mod stamping;
 mod target;
-mod tls;
-#[allow(missing_docs)]
-mod transport;
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
-use std::time::{Duration, SystemTime};
+use std::sync::atomic::AtomicI64;
+use std::time::Duration;
 
 use http::HeaderMap;
 
 pub use builder::ClientBuilder;
-pub use event::{Event, EventKind};
+pub use journal::{Account, Journal, JournalEntry};
+pub(crate) use prepare::check_headers;
 pub(crate) use request::request_methods;
 pub use request::{CancelToken, RequestBuilder};
 pub use response::Response;
-pub use transport::{Failure, FailureKind, Sending, Transport};
 
-use crate::error::{ConfigError, ErrorCode, RequestError};
+use crate::error::{ConfigError, RequestError, SignwireError};
+use crate::event::Listener;
 use crate::policy::gate::Pace;
 use crate::policy::retry::RetryLimits;
 use crate::profile::{Profile, ProfileSource};
-use crate::runtime::PerProcess;
+use crate::runtime::Closable;
 use crate::scheme::Scheme;
-use crate::store::{MemoryStore, Scope};
-use event::Listener;
+use crate::store::{Lenient, Location, digest};
+use crate::transport::{Clock, Http, HttpSettings, Transport};
 use health::Health;
 use pacer::Pacer;
 use prepare::Prepared;
 use stamping::Stamper;
 use target::BaseUrl;
-use transport::{Http, HttpSettings};
-
-/// The time of day.
-pub type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
 /// Signs, paces and retries calls to one provider with one key, on a tokio runtime.
 ///
@@ -67,14 +62,15 @@ struct Shared {
     settings: Settings,
     /// Milliseconds to add to our clock to get the provider's. It is used for signing only.
     clock_offset: AtomicI64,
-    closed: AtomicBool,
-    live: PerProcess<Live>,
+    live: Closable<Live>,
 }
 
 /// The options, checked.
 struct Settings {
     scheme: Scheme,
     base: BaseUrl,
+    account: Account,
+    store: Location,
     headers: HeaderMap,
     timeout: Duration,
     deadline: Option<Duration>,
@@ -92,6 +88,7 @@ struct Live {
     transport: Arc<dyn Transport>,
     pacer: Arc<Pacer>,
     stamper: Stamper,
+    journal: Journal,
     health: Health,
 }
 
@@ -108,20 +105,50 @@ impl Client {
         &self.0.settings.scheme.profile
     }
 
+    /// An idempotency key in the provider's format that depends only on `parts`, such as `["refund", id]`.
+    /// No later release will give another for the same parts.
+    pub fn derive_key(
+        &self,
+        parts: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<String, ConfigError> {
+        let parts: Vec<_> = parts.into_iter().collect();
+        let parts: Vec<_> = parts.iter().map(|part| part.as_ref().as_bytes()).collect();
+        if parts.is_empty() || parts.iter().any(|part| part.trim_ascii().is_empty()) {
+            return Err(ConfigError::argument("derive_key needs at least one id, and none may be blank"));
+        }
+        Ok(prepare::format_key(&self.profile().spec.idempotency, digest(&parts)))
+    }
+
+    /// The calls of this API key, from any process on the same store, that may or may not have been done.
+    /// The oldest is first.
+    pub async fn unresolved(&self) -> Result<Vec<JournalEntry>, SignwireError> {
+        Ok(self.0.live()?.journal.unresolved(Some(&self.0.settings.account)).await?)
+    }
+
+    /// Settles an unresolved call with what the provider's records say. If it was not `executed`, its key
+    /// may be sent again.
+    pub async fn resolve(&self, idempotency_key: &str, executed: bool) -> Result<(), SignwireError> {
+        self.resolve_on(idempotency_key, None, executed).await
+    }
+
+    /// The same, given the entry's `path`, for a provider whose keys may be used once on each endpoint.
+    pub async fn resolve_on(
+        &self,
+        idempotency_key: &str,
+        path: Option<&str>,
+        executed: bool,
+    ) -> Result<(), SignwireError> {
+        self.0.live()?.journal.resolve(Some(&self.0.settings.account), idempotency_key, path, executed).await
+    }
+
     /// Refuses further calls, on every clone, with the code `closed`. Calls in progress run to their end,
     /// and then the connections close. Dropping the last clone closes them too.
     pub fn close(&self) {
-        self.0.closed.store(true, Ordering::Release);
-        self.0.live.clear();
+        self.0.live.close();
     }
 
     fn new(settings: Settings) -> Result<Self, ConfigError> {
-        let shared = Shared {
-            settings,
-            clock_offset: AtomicI64::new(0),
-            closed: AtomicBool::new(false),
-            live: PerProcess::new(),
-        };
+        let shared = Shared { settings, clock_offset: AtomicI64::new(0), live: Closable::new("client") };
         shared.live()?;
         Ok(Self(Arc::new(shared)))
     }
@@ -133,12 +160,10 @@ impl RequestBuilder<Client> {
     /// Dropping the future stops the call but loses its outcome; a [`CancelToken`] keeps it.
     pub async fn send(self) -> Result<Response, RequestError> {
         let Self { client, mut request } = self;
-        let refused =
-            |code, problem: &str| RequestError::not_sent(code, problem, request.idempotency_key.clone());
-        if client.0.closed.load(Ordering::Acquire) {
-            return Err(refused(ErrorCode::Closed, "the client is closed"));
-        }
-        let live = client.0.live().map_err(|error| refused(ErrorCode::Internal, &error.to_string()))?;
+        let live = client
+            .0
+            .live()
+            .map_err(|error| RequestError::not_sent(error.code(), error, request.idempotency_key.clone()))?;
         let cancel = request.cancel.take();
         let prepared = Prepared::new(&client.0.settings, request)?;
         call::run(&client.0, &live, &prepared, cancel).await
@@ -148,22 +173,19 @@ impl RequestBuilder<Client> {
 impl Shared {
     fn live(&self) -> Result<Arc<Live>, ConfigError> {
         self.live.get(|| {
-            let Settings { scheme, base, pace, http, transport, .. } = &self.settings;
-            let origin = base.url().origin().ascii_serialization();
-            let scope = Scope::new(&[origin.as_bytes(), scheme.key_id().as_bytes()]);
-            let store = Arc::new(MemoryStore::default());
+            let Settings { scheme, account, pace, http, transport, .. } = &self.settings;
+            let (scope, store) = (account.scope(), self.settings.store.open());
+            let pacing = Arc::new(Lenient::new(&store));
             Ok(Live {
-                transport: match transport {
-                    Some(transport) => transport.clone(),
-                    None => Arc::new(Http::new(http)?),
-                },
+                transport: Http::unless(transport.as_ref(), http)?,
                 pacer: Arc::new(Pacer::new(
-                    store.clone(),
+                    pacing.clone(),
                     &scope,
                     *pace,
                     scheme.profile.spec.rate_limit.max_queue,
                 )),
-                stamper: Stamper::new(store, scope),
+                stamper: Stamper::new(pacing, scope),
+                journal: Journal::new(store),
                 health: Health::new(self.settings.breaker.then_some(scheme.profile.spec.breaker)),
             })
         })

@@ -7,15 +7,18 @@ use std::time::Duration;
 use tokio::sync::{Mutex, Notify};
 
 use super::ending::Ending;
+use crate::error::StoreError;
 use crate::policy::gate::{Gate, Hold, Pace, Permit, Settlement};
-use crate::policy::millis;
-use crate::store::{Key, MemoryStore, Scope, Store};
+use crate::policy::{Millis, millis};
+use crate::store::{Key, Lenient, Scope, Source};
 
 /// A permit is leased for the attempt's timeout and this much more.
 const LEASE_SLACK: Duration = Duration::from_secs(1);
+/// How often to look for another process's replies, which wake nobody here.
+const POLL: Millis = 25;
 
 pub struct Pacer {
-    store: Arc<MemoryStore>,
+    store: Arc<Lenient>,
     key: Key,
     pace: Option<Pace>,
     /// First come, first served. Its holder is the only call that asks the store.
@@ -28,7 +31,7 @@ pub struct Pacer {
 /// Leave to send one request. Dropped, it counts as sent if [`sending`](Self::sending) was called.
 pub struct Ticket {
     pacer: Arc<Pacer>,
-    permit: Option<Permit>,
+    permit: Option<(Permit, Source)>,
     counted: bool,
 }
 
@@ -36,17 +39,9 @@ pub struct Ticket {
 pub struct Place<'a>(&'a AtomicUsize);
 
 impl Pacer {
-    pub fn new(store: Arc<MemoryStore>, scope: &Scope, pace: Option<Pace>, max_queue: usize) -> Self {
-        let key = scope.key("gate", &[]);
-        Self {
-            store,
-            key,
-            pace,
-            front: Mutex::new(()),
-            queued: AtomicUsize::new(0),
-            max_queue,
-            settled: Notify::new(),
-        }
+    pub fn new(store: Arc<Lenient>, scope: &Scope, pace: Option<Pace>, max_queue: usize) -> Self {
+        let (front, queued, settled) = Default::default();
+        Self { store, key: scope.key("gate", &[]), pace, front, queued, max_queue, settled }
     }
 
     /// Takes a place in the queue, if there is room.
@@ -59,25 +54,22 @@ impl Pacer {
     }
 
     /// Waits for leave to send an attempt of at most `timeout`. Before each wait of a known length,
-    /// `approve` is asked, and may end the call instead.
+    /// `approve` is asked, and may end the call instead. `warn` hears if the store goes down.
     pub async fn acquire(
         self: &Arc<Self>,
         timeout: Duration,
         approve: impl Fn(Hold) -> Result<(), Ending>,
+        warn: impl Fn(&StoreError),
     ) -> Result<Ticket, Ending> {
         let _front = self.front.lock().await;
-        let (pace, lease) = (self.pace, millis(timeout + LEASE_SLACK));
         loop {
             // Made first, so that a reply that lands while the store is being asked is not missed.
             let settled = self.settled.notified();
-            match self
-                .store
-                .update(&self.key, move |gate: &mut Gate, now| gate.admit(now, pace, lease))
-                .await?
-            {
+            match self.admit(millis(timeout + LEASE_SLACK), &warn).await? {
                 Ok(permit) => return Ok(Ticket { pacer: self.clone(), permit, counted: false }),
                 Err(Hold::Pending(wait)) => {
-                    _ = tokio::time::timeout(Duration::from_millis(wait), settled).await
+                    let wait = if self.store.is_shared() { wait.min(POLL) } else { wait };
+                    _ = tokio::time::timeout(Duration::from_millis(wait), settled).await;
                 }
                 Err(hold @ (Hold::Imposed(wait) | Hold::Paced(wait))) => {
                     approve(hold)?;
@@ -87,19 +79,41 @@ impl Pacer {
         }
     }
 
-    async fn settle(&self, permit: Option<Permit>, settlement: Settlement) {
-        let permit = permit.zip(self.pace);
-        if permit.is_none() && settlement.pause.is_none() {
-            return;
+    async fn admit(
+        &self,
+        lease: Millis,
+        warn: impl Fn(&StoreError),
+    ) -> Result<Result<Option<(Permit, Source)>, Hold>, StoreError> {
+        let admit = |pace| move |gate: &mut Gate, now| gate.admit(now, pace, lease);
+        // A pause that this process heard of stands, even if the shared store missed it or has lost it.
+        if self.store.is_shared()
+            && let Some(Err(pause)) = self.store.update_in(Source::Local, &self.key, admit(None), &warn).await
+        {
+            return Ok(Err(pause));
         }
-        // The store's clock is rounded down, and a pause must never be.
-        let change = move |gate: &mut Gate, now| {
-            gate.settle(now + u64::from(settlement.pause > Some(0)), permit, settlement)
-        };
-        if let Err(error) = self.store.update(&self.key, change).await {
-            tracing::warn!(target: "signwire", "a permit will come back only when its lease ends: {error}");
+        let (admitted, source) = self.store.update(&self.key, admit(self.pace), warn).await?;
+        Ok(admitted.map(|permit| permit.map(|permit| (permit, source))))
+    }
+
+    /// A permit goes back to where it came from, and a pause to both places.
+    async fn settle(
+        &self,
+        permit: Option<(Permit, Source)>,
+        settlement: Settlement,
+        warn: impl Fn(&StoreError),
+    ) {
+        for place in [Source::Local, Source::Shared] {
+            let permit =
+                permit.filter(|(_, source)| *source == place).map(|(permit, _)| permit).zip(self.pace);
+            if permit.is_some() || settlement.pause.is_some() {
+                // The store's clock is rounded down, and a pause must never be.
+                let change = move |gate: &mut Gate, now| {
+                    gate.settle(now + u64::from(settlement.pause > Some(0)), permit, settlement);
+                };
+                self.store.update_in(place, &self.key, change, &warn).await;
+                self.settled.notify_waiters();
+            }
         }
-        self.settled.notify_waiters();
     }
 }
 
@@ -109,10 +123,10 @@ impl Ticket {
         self.counted = true;
     }
 
-    /// Gives the permit back, with what the reply said.
-    pub async fn settle(mut self, settlement: Settlement) {
-        self.pacer.settle(self.permit, settlement).await;
-        self.permit = None;
+    /// Gives the permit back, with what the reply said. If that fails, it comes back when its lease ends.
+    pub async fn settle(mut self, settlement: Settlement, warn: impl Fn(&StoreError)) {
+        let permit = self.permit.take();
+        self.pacer.settle(permit, settlement, warn).await;
     }
 }
 
@@ -124,7 +138,8 @@ impl Drop for Ticket {
         {
             let (pacer, settlement) =
                 (self.pacer.clone(), Settlement { counted: self.counted, ..Settlement::default() });
-            runtime.spawn(async move { pacer.settle(Some(permit), settlement).await });
+            let warn = |error: &StoreError| tracing::warn!(target: "signwire", "{error}");
+            runtime.spawn(async move { pacer.settle(Some(permit), settlement, warn).await });
         }
     }
 }

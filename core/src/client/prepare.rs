@@ -17,6 +17,10 @@ pub struct Prepared {
     /// The request before it is signed.
     pub draft: SignedRequest,
     pub idempotency_key: Option<String>,
+    /// Whether the caller chose that key, and so may use it again.
+    pub key_given: bool,
+    /// Whether the provider honours a key on this route.
+    pub honoured: bool,
     pub repeat: Repeat,
     pub timeout: Duration,
     pub deadline: Option<Duration>,
@@ -58,6 +62,7 @@ impl Prepared {
 
         let below_base = &url.path()[settings.base.prefix().len()..];
         let honoured = [below_base, url.path()].iter().any(|path| spec.idempotency.honours(&method, path));
+        let key_given = request.idempotency_key.is_some() || headers.contains_key(&spec.idempotency.header);
         let idempotency_key = put_key(&spec.idempotency, &mut headers, request.idempotency_key, honoured)
             .map_err(|problem| (ErrorCode::InvalidIdempotencyKey, problem))?;
         for name in settings.headers.keys() {
@@ -80,6 +85,8 @@ impl Prepared {
         Ok(Self {
             draft: SignedRequest { method, url, headers, body },
             idempotency_key,
+            key_given,
+            honoured,
             repeat,
             timeout: timeout.unwrap_or(settings.timeout).min(MAX_DURATION),
             deadline: deadline.or(settings.deadline).map(|deadline| deadline.min(MAX_DURATION)),
@@ -91,7 +98,7 @@ impl Prepared {
 pub fn check_headers(headers: &HeaderMap, scheme: &Scheme) -> Result<(), String> {
     let reserved = [HOST, CONTENT_LENGTH, TRANSFER_ENCODING, CONNECTION, UPGRADE];
     match headers.keys().find(|name| reserved.contains(name) || scheme.writes(name)) {
-        Some(name) => Err(format!("the header {name} is set by the client itself; remove it")),
+        Some(name) => Err(format!("the header {name} is set by signwire itself; remove it")),
         None => Ok(()),
     }
 }
@@ -116,7 +123,8 @@ fn put_key(
     let Some(key) = key.or_else(|| honoured.then(|| format_key(spec, random::bytes()))) else {
         return Ok(None);
     };
-    spec.check_key(&key)?;
+    spec.check_key(&key)
+        .map_err(|problem| format!("{problem}. `derive_key` makes a valid one from any id"))?;
     let value =
         if spec.quoted { HeaderValue::try_from(format!("\"{key}\"")) } else { HeaderValue::try_from(&key) };
     headers.insert(spec.header.clone(), value.map_err(|error| error.to_string())?);

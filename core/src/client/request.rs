@@ -51,6 +51,11 @@ impl CancelToken {
     pub fn cancel(&self) {
         self.0.cancel();
     }
+
+    /// Whether it has been cancelled.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled()
+    }
 }
 
 impl<C> RequestBuilder<C> {

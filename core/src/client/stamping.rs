@@ -1,4 +1,4 @@
-//! Finding an unused timestamp for a request, where the provider takes each signature once.
+//! Choosing a request's time, where the provider takes each signature once or wants nonces to rise.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -6,34 +6,61 @@ use std::time::Duration;
 
 use tokio::sync::{Mutex as Line, OwnedMutexGuard};
 
-use crate::error::StoreError;
-use crate::policy::millis;
+use crate::error::{ConfigError, StoreError};
+use crate::policy::sequence::Sequence;
 use crate::policy::single_use::Window;
-use crate::store::{Key, MemoryStore, Scope, Stamps, Store};
+use crate::policy::{Token, millis};
+use crate::profile::NonceFormat;
+use crate::random;
+use crate::scheme::{Scheme, SignedRequest};
+use crate::store::{Key, Lenient, Scope, Stamps, TIMEOUT};
 
 pub struct Stamper {
-    store: Arc<MemoryStore>,
+    store: Arc<Lenient>,
     scope: Scope,
-    /// Equal requests wait in a line of their own, so that they hold up no others.
+    token: Token,
+    /// Requests that compete for times wait in a line of their own, so that they hold up no others.
     lines: Mutex<HashMap<Key, Weak<Line<()>>>>,
 }
 
-/// The front of one request's line.
+/// The front of a line.
 pub struct Turn<'a> {
-    store: &'a MemoryStore,
+    stamper: &'a Stamper,
     key: Key,
+    rule: Rule,
     _front: OwnedMutexGuard<()>,
 }
 
+#[derive(Clone, Copy)]
+enum Rule {
+    /// Equal requests need different times.
+    Unused(Window),
+    /// Every request needs a time at least this much later than the last, and must arrive after it.
+    Rising(Duration),
+}
+
 impl Stamper {
-    pub fn new(store: Arc<MemoryStore>, scope: Scope) -> Self {
-        Self { store, scope, lines: Mutex::default() }
+    pub fn new(store: Arc<Lenient>, scope: Scope) -> Self {
+        Self { store, scope, token: random::token(), lines: Mutex::default() }
     }
 
-    /// Waits behind the other calls with this fingerprint.
-    pub async fn turn(&self, fingerprint: &[u8]) -> Turn<'_> {
-        let key = self.scope.key("stamps", &[fingerprint]);
-        Turn { store: &self.store, _front: self.line(&key).lock_owned().await, key }
+    /// Waits behind the calls that `request` competes with. `None` if the scheme takes any time.
+    pub async fn turn(
+        &self,
+        scheme: &Scheme,
+        request: &SignedRequest,
+    ) -> Result<Option<Turn<'_>>, ConfigError> {
+        let (key, rule) = if scheme.spec.nonce == NonceFormat::Rising {
+            (self.scope.key("sequence", &[]), Rule::Rising(scheme.spec.timestamp.tick()))
+        } else if scheme.spec.single_use {
+            (
+                self.scope.key("stamps", &[&scheme.fingerprint(request)?]),
+                Rule::Unused(Window::of(&scheme.spec)),
+            )
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(Turn { stamper: self, _front: self.line(&key).lock_owned().await, key, rule }))
     }
 
     fn line(&self, key: &Key) -> Arc<Line<()>> {
@@ -53,16 +80,42 @@ impl Stamper {
 }
 
 impl Turn<'_> {
-    /// An unused time near the provider's `now`, or how long to wait for one.
+    /// A time near the provider's `now` for an attempt of at most `timeout`, or how long to wait for one.
     pub async fn take(
         &self,
         now: Duration,
-        window: Window,
+        timeout: Duration,
+        warn: impl Fn(&StoreError),
     ) -> Result<Result<Duration, Duration>, StoreError> {
-        let change = move |stamps: &mut Stamps, store_now| {
-            stamps.expires_at = store_now + millis(window.memory());
-            stamps.used.take(now, window)
+        let Stamper { store, token, .. } = self.stamper;
+        let (token, lease) = (*token, millis(timeout + TIMEOUT));
+        let (taken, _) = match self.rule {
+            Rule::Unused(window) => {
+                let change = move |stamps: &mut Stamps, store_now| {
+                    stamps.expires_at = store_now + millis(window.memory());
+                    stamps.used.take(now, window)
+                };
+                store.update(&self.key, change, warn).await?
+            }
+            Rule::Rising(tick) => {
+                let change = move |sequence: &mut Sequence, store_now| {
+                    sequence.take(token, (now, tick), lease, store_now)
+                };
+                store.update(&self.key, change, warn).await?
+            }
         };
-        self.store.update(&self.key, change).await
+        Ok(taken)
+    }
+
+    /// Whether the turn must be kept until the reply has come.
+    pub fn lasts(&self) -> bool {
+        matches!(self.rule, Rule::Rising(_))
+    }
+
+    /// Lets other processes go. If it is only dropped, they wait for its lease, as its request may be out.
+    pub async fn end(self, warn: impl Fn(&StoreError)) {
+        let token = self.stamper.token;
+        let change = move |sequence: &mut Sequence, _| sequence.release(token);
+        _ = self.stamper.store.update(&self.key, change, warn).await;
     }
 }

@@ -36,6 +36,8 @@ error_codes! {
     InvalidOption = 103, "invalid_option";
     /// An argument of `sign` or `verify` is missing or unusable.
     InvalidArgument = 104, "invalid_argument";
+    /// A webhook's URL is not HTTPS, or does not lead to a public address.
+    UnsafeUrl = 105, "unsafe_url";
 
     /// A header that the scheme needs is absent.
     MissingHeader = 200, "missing_header";
@@ -88,9 +90,21 @@ error_codes! {
     CircuitOpen = 316, "circuit_open";
     /// The object was closed.
     Closed = 317, "closed";
+    /// The journal says that a call with this key succeeded, and the provider would do it again.
+    AlreadyDone = 318, "already_done";
+    /// The journal says that a call with this key has not ended, and the provider would do it again.
+    AlreadyInFlight = 319, "already_in_flight";
+    /// The journal says that a call with this key may have been done, and the provider would do it again.
+    Unresolved = 320, "unresolved";
 
     /// The store cannot be reached, or has no room.
     StoreUnavailable = 400, "store_unavailable";
+    /// The store is in a newer format, is another program's, or is damaged. It was left as it is.
+    StoreIncompatible = 401, "store_incompatible";
+    /// Another worker has the delivery, or the call may still be on its way.
+    InProgress = 402, "in_progress";
+    /// The store has no such delivery or unresolved call.
+    NotFound = 403, "not_found";
 
     /// A body is not the JSON that was asked for.
     InvalidJson = 500, "invalid_json";

@@ -88,7 +88,7 @@ coded_error! {
 
 #[cfg(feature = "client")]
 coded_error! {
-    /// The store could not be used.
+    /// The store could not be used, or what it holds stands in the way.
     StoreError
 }
 
@@ -103,5 +103,36 @@ impl ConfigError {
 
     pub(crate) fn secret(message: impl Into<String>) -> Self {
         Self::new(ErrorCode::InvalidSecret, message)
+    }
+}
+
+#[cfg(feature = "client")]
+impl StoreError {
+    pub(crate) fn unavailable(message: impl Into<String>) -> Self {
+        Self::new(ErrorCode::StoreUnavailable, message)
+    }
+
+    pub(crate) fn crashed(task: &tokio::task::JoinError) -> Self {
+        Self::new(ErrorCode::Internal, format!("a bug in signwire stopped the worker: {task}"))
+    }
+
+    /// For tests' own back ends.
+    #[doc(hidden)]
+    pub fn simulated() -> Self {
+        Self::unavailable("the store is down")
+    }
+
+    #[cfg(any(feature = "redis", feature = "sqlite"))]
+    pub(crate) fn newer_format(store: &str, format: &str) -> Self {
+        let (format, own) = (crate::text::printable(format, 20), crate::store::FORMAT);
+        let message = format!(
+            "{store} is in format {format}, and this release reads up to {own}. It was left as it is; upgrade signwire"
+        );
+        Self::new(ErrorCode::StoreIncompatible, message)
+    }
+
+    /// Whether trying again can help.
+    pub(crate) fn may_pass(&self) -> bool {
+        self.code == ErrorCode::StoreUnavailable
     }
 }

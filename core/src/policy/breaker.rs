@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Millis, millis};
+use super::{DAY, Millis, millis};
 use crate::profile::BreakerSpec;
 
 /// Each open period is this share longer or shorter, at random.
@@ -14,6 +14,8 @@ pub struct Breaker {
     /// Times it has opened since it was last closed. Zero is closed.
     opens: u32,
     open_until: Millis,
+    /// When its failures are too old to matter.
+    idle_at: Millis,
 }
 
 /// Leave to make one attempt.
@@ -34,6 +36,11 @@ impl Breaker {
     /// The milliseconds for which it still refuses, if it does.
     pub fn refusing(&self, now: Millis) -> Option<Millis> {
         (self.opens > 0 && now < self.open_until).then(|| self.open_until - now)
+    }
+
+    /// When the state can be forgotten.
+    pub fn idle_at(&self) -> Millis {
+        self.idle_at
     }
 
     /// Admits an attempt that takes at most `timeout`. If a probe never reports, another follows it.
@@ -65,6 +72,7 @@ impl Breaker {
             return (std::mem::take(self).opens > 0).then_some(Change::Closed);
         }
         self.failures = self.failures.saturating_add(1);
+        self.idle_at = now + 2 * millis(spec.max_reset) + DAY;
         if self.opens == 0 && self.failures < spec.failures {
             return None;
         }

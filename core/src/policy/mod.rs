@@ -1,20 +1,30 @@
-//! Decisions about retrying and pacing. Nothing here does I/O, reads a clock or draws a random number:
-//! times and jitter are arguments.
+//! Decisions about retrying, pacing and delivering. Nothing here does I/O, reads a clock or draws a random
+//! number: times and jitter are arguments.
 
 #[cfg(feature = "client")]
 pub mod breaker;
 #[cfg(feature = "client")]
 pub mod budget;
 #[cfg(feature = "client")]
+pub mod claim;
+#[cfg(feature = "client")]
 pub mod classify;
 #[cfg(feature = "client")]
+pub mod delivery;
+#[cfg(feature = "client")]
+pub mod destination;
+#[cfg(feature = "client")]
 pub mod gate;
+#[cfg(feature = "client")]
+pub mod journal;
 #[cfg(feature = "client")]
 pub mod limit_headers;
 #[cfg(feature = "client")]
 pub mod retry;
 #[cfg(feature = "client")]
 pub mod retry_after;
+#[cfg(feature = "client")]
+pub mod sequence;
 pub mod single_use;
 #[cfg(feature = "client")]
 pub mod skew;
@@ -23,8 +33,21 @@ pub mod skew;
 #[cfg(feature = "client")]
 pub type Millis = u64;
 
+/// A random number that tells one holder of a lease from another.
+#[cfg(feature = "client")]
+pub type Token = u64;
+
+#[cfg(feature = "client")]
+pub const DAY: Millis = 86_400_000;
+
 /// A span in whole milliseconds, rounded up so that no wait is cut short.
 #[cfg(feature = "client")]
 pub fn millis(span: std::time::Duration) -> Millis {
     span.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(Millis::MAX)
+}
+
+/// A moment as a time of day.
+#[cfg(feature = "client")]
+pub fn time_of(moment: Millis) -> std::time::SystemTime {
+    std::time::UNIX_EPOCH + std::time::Duration::from_millis(moment)
 }

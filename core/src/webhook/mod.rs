@@ -1,10 +1,20 @@
-//! Receiving webhooks.
+//! Receiving and sending webhooks.
 
 mod address;
 mod explain;
 mod hook;
+#[cfg(feature = "client")]
+mod inbox;
+#[cfg(feature = "client")]
+mod sender;
 mod verifier;
 
 pub use explain::{Cause, Explanation};
 pub use hook::Webhook;
+#[cfg(feature = "client")]
+pub use inbox::{Claim, Inbox, InboxBuilder, Receipt};
+#[cfg(feature = "client")]
+pub use sender::{
+    Delivery, DeliveryAttempt, DeliveryOptions, DeliveryPage, DeliveryQuery, Sender, SenderBuilder,
+};
 pub use verifier::{Verifier, VerifierBuilder, VerifyOptions};

@@ -1,36 +1,40 @@
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
-use signwire::{CancelToken, Client, ClientBuilder, RequestBuilder, RequestError, Response};
+use signwire::{
+    CancelToken, Client, ClientBuilder, JournalEntry, RequestBuilder, RequestError, Response, SignwireError,
+};
 use signwire_sandbox::{DEFAULT_KEY_ID, DEFAULT_SECRET, Fault, Sandbox};
 
-use super::{cases, entries, pairs, profile, seconds, text};
-
-/// The current call's events, and the kind on which to cancel it.
-#[derive(Default)]
-struct Watch {
-    events: Vec<&'static str>,
-    cancel_on: Option<(String, CancelToken)>,
-}
+use super::{Watch, assert_subset, cases, entries, on_stores, pairs, profile, seconds, text, texts};
+use crate::support::{TestStore, closed_port};
 
 #[tokio::test]
 async fn calling() {
-    let runs: Vec<_> =
-        cases("calls.json").into_iter().map(|case| (case["name"].clone(), tokio::spawn(run(case)))).collect();
-    for (name, run) in runs {
+    run_all(cases("calls.json").into_iter().map(|case| (case, TestStore::new("memory")))).await;
+}
+
+#[tokio::test]
+async fn journalling() {
+    run_all(on_stores("journal.json")).await;
+}
+
+async fn run_all(cases: impl Iterator<Item = (Value, TestStore)>) {
+    let start = |(case, store): (Value, TestStore)| {
+        (format!("{} on {}", case["name"], store.url), tokio::spawn(run(case, store)))
+    };
+    for (name, run) in cases.map(start).collect::<Vec<_>>() {
         assert!(run.await.is_ok(), "{name}");
     }
 }
 
-async fn run(case: Value) {
+async fn run(case: Value, store: TestStore) {
     let faults = case["faults"].as_array().into_iter().flatten().map(fault);
     let sandbox = Sandbox::builder(text(case.get("sandbox_profile").unwrap_or(&case["profile"])))
         .script(faults)
         .start()
         .unwrap();
-    // A socket that is bound but not listening refuses connections, and keeps its port from other tests.
-    let closed = tokio::net::TcpSocket::new_v4().unwrap();
-    closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let closed = closed_port();
     let url = match case["server"].as_str() {
         None => sandbox.url().to_owned(),
         Some("https") => sandbox.url().replace("http:", "https:"),
@@ -38,28 +42,27 @@ async fn run(case: Value) {
         Some(other) => panic!("unknown server {other}"),
     };
     let watch = Arc::new(Mutex::new(Watch::default()));
-    let watcher = watch.clone();
+    let builder = Client::builder(profile(&case)).base_url(url).key_id(DEFAULT_KEY_ID).secret(DEFAULT_SECRET);
     let builder =
-        Client::builder(profile(&case)).base_url(url).key_id(DEFAULT_KEY_ID).secret(DEFAULT_SECRET).on_event(
-            move |event| {
-                let mut watch = watcher.lock().unwrap();
-                watch.events.extend(Some(event.kind.as_str()).filter(|kind| *kind != "wait"));
-                watch
-                    .cancel_on
-                    .iter()
-                    .filter(|(kind, _)| kind == event.kind.as_str())
-                    .for_each(|(_, token)| token.cancel());
-            },
-        );
-    let client = entries(&case["options"]).fold(builder, option).build();
+        entries(&case["options"]).fold(builder.store(&store.url).on_event(Watch::listener(&watch)), option);
+    let mut client = builder.clone().build();
     assert_eq!(client.as_ref().err().map(|error| error.code().as_str()), case["error"].as_str());
 
     for call in case["calls"].as_array().unwrap() {
+        if call["do"] == "reopen" {
+            client.unwrap().close();
+            client = builder.clone().build();
+            continue;
+        }
         let (client, token) = (client.as_ref().unwrap(), CancelToken::new());
-        *watch.lock().unwrap() = Watch {
-            events: Vec::new(),
-            cancel_on: call["cancel_on"].as_str().map(|kind| (kind.into(), token.clone())),
-        };
+        if call.get("do").is_some() {
+            let actual =
+                step(client, call).await.unwrap_or_else(|error| json!({ "error": error.code().as_str() }));
+            assert_eq!(actual["error"], call["expect"]["error"], "{call}");
+            assert_subset(&call["expect"], &actual);
+            continue;
+        }
+        *watch.lock().unwrap() = Watch::new(call, &token);
         if call["close_first"] == true {
             client.close();
         }
@@ -78,6 +81,25 @@ async fn run(case: Value) {
     if let Some(visits) = case.get("visits") {
         assert_subset(visits, &json!(sandbox.visits()));
     }
+}
+
+async fn step(client: &Client, step: &Value) -> Result<Value, SignwireError> {
+    Ok(match text(&step["do"]) {
+        "derive_key" => json!({ "key": client.derive_key(texts(&step["parts"]))? }),
+        "resolve" => json!(
+            client
+                .resolve_on(text(&step["idempotency_key"]), step["path"].as_str(), step["executed"] == true)
+                .await?
+        ),
+        "unresolved" => {
+            let entries = client.unresolved().await?.into_iter().map(|entry| {
+                let JournalEntry { idempotency_key, method, path, in_flight, status, .. } = entry;
+                json!({ "idempotency_key": idempotency_key, "method": method, "path": path, "in_flight": in_flight, "status": status })
+            });
+            json!({ "entries": entries.collect::<Vec<_>>() })
+        }
+        other => panic!("unknown step {other}"),
+    })
 }
 
 fn fault(value: &Value) -> Fault {
@@ -155,17 +177,5 @@ fn check(expect: &Value, result: &Result<Response, RequestError>, events: &[&str
             _ => panic!("unknown expectation {name}"),
         };
         assert_eq!(actual, *expected, "{name} of {result:?}");
-    }
-}
-
-fn assert_subset(expected: &Value, actual: &Value) {
-    match (expected, actual) {
-        (Value::Object(fields), _) => {
-            fields.iter().for_each(|(name, value)| assert_subset(value, &actual[name]))
-        }
-        (Value::Array(items), Value::Array(found)) if items.len() == found.len() => {
-            items.iter().zip(found).for_each(|(item, found)| assert_subset(item, found));
-        }
-        _ => assert_eq!(expected, actual),
     }
 }

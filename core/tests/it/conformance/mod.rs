@@ -2,13 +2,43 @@
 
 mod calls;
 mod explain;
+mod inbox;
+mod sender;
 mod sign;
 mod verify;
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use serde_json::Value;
-use signwire::{ErrorCode, Profile, ProfileSource};
+use signwire::{CancelToken, ErrorCode, Event, Profile, ProfileSource};
+
+use crate::support::TestStore;
+
+/// The current step's events, and the kind on which to cancel it.
+#[derive(Default)]
+struct Watch {
+    events: Vec<&'static str>,
+    cancel_on: Option<(String, CancelToken)>,
+}
+
+impl Watch {
+    fn new(step: &Value, token: &CancelToken) -> Self {
+        Self {
+            events: Vec::new(),
+            cancel_on: step["cancel_on"].as_str().map(|kind| (kind.into(), token.clone())),
+        }
+    }
+
+    fn listener(watch: &Arc<Mutex<Self>>) -> impl Fn(&Event) + use<> {
+        let watch = watch.clone();
+        move |event| {
+            let (mut watch, kind) = (watch.lock().unwrap(), event.kind.as_str());
+            watch.events.extend(Some(kind).filter(|kind| *kind != "wait"));
+            watch.cancel_on.iter().filter(|(wanted, _)| wanted == kind).for_each(|(_, token)| token.cancel());
+        }
+    }
+}
 
 fn text_of(file: &str) -> String {
     std::fs::read_to_string(format!("{}/../tests/conformance/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -18,6 +48,19 @@ fn cases(file: &str) -> Vec<Value> {
     let cases: Vec<Value> = serde_json::from_str(&text_of(file)).unwrap();
     assert!(!cases.is_empty(), "{file}");
     cases
+}
+
+/// Each case, with each store that it runs on.
+fn on_stores(file: &str) -> impl Iterator<Item = (Value, TestStore)> {
+    cases(file).into_iter().flat_map(|case| {
+        let kinds = match case["store"].as_str() {
+            None => "memory sqlite redis",
+            Some("shared") => "sqlite redis",
+            Some(kind) => kind,
+        };
+        let kinds: Vec<_> = kinds.split(' ').map(str::to_owned).collect();
+        kinds.into_iter().map(move |kind| (case.clone(), TestStore::new(&kind)))
+    })
 }
 
 fn profile(case: &Value) -> ProfileSource {
@@ -51,6 +94,18 @@ fn body(case: &Value) -> Vec<u8> {
     const_hex::decode(text(&case["body_hex"])).unwrap()
 }
 
+fn assert_subset(expected: &Value, actual: &Value) {
+    match (expected, actual) {
+        (Value::Object(fields), _) => {
+            fields.iter().for_each(|(name, value)| assert_subset(value, &actual[name]))
+        }
+        (Value::Array(items), Value::Array(found)) if items.len() == found.len() => {
+            items.iter().zip(found).for_each(|(item, found)| assert_subset(item, found));
+        }
+        _ => assert_eq!(expected, actual),
+    }
+}
+
 #[test]
 fn every_error_code_has_a_case() {
     let folder = format!("{}/../tests/conformance", env!("CARGO_MANIFEST_DIR"));
@@ -61,5 +116,5 @@ fn every_error_code_has_a_case() {
     // Only a bug gives `internal`, so each binding plants one of its own.
     let missing: Vec<_> =
         ErrorCode::ALL.iter().filter(|code| !all.contains(&format!("error\": \"{code}\""))).collect();
-    assert_eq!(missing, [&ErrorCode::StoreUnavailable, &ErrorCode::Internal]);
+    assert_eq!(missing, [&ErrorCode::Internal]);
 }

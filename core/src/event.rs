@@ -1,4 +1,4 @@
-//! What a client reports while it works.
+//! What a client or a sender reports while it works.
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::error::ErrorCode;
+use crate::policy::breaker::Change;
 
 /// Something that an operator may want to know. Each is also logged through `tracing`.
 #[derive(Clone, Debug)]
@@ -17,12 +18,14 @@ pub struct Event {
     pub message: String,
     /// The call's method.
     pub method: String,
-    /// The call's path, without its query.
+    /// The call's path, without its query. Empty for a delivery, whose path may be a credential.
     pub path: String,
     /// Attempts made so far.
     pub attempt: u32,
     /// The call's idempotency key.
     pub idempotency_key: Option<String>,
+    /// The id of the `Sender`'s delivery.
+    pub delivery_id: Option<String>,
     /// The status of the reply that caused it.
     pub status: Option<u16>,
     /// What went wrong.
@@ -49,6 +52,12 @@ pub enum EventKind {
     BreakerClosed,
     /// The store failed, and the client goes on with what it knows itself.
     StoreDegraded,
+    /// A receiver accepted a delivery.
+    Delivered,
+    /// A delivery is given up, until it is replayed.
+    Dead,
+    /// A delivery is left out because its circuit breaker is open, until it is replayed.
+    Skipped,
 }
 
 impl EventKind {
@@ -62,12 +71,15 @@ impl EventKind {
             Self::BreakerOpened => "breaker_opened",
             Self::BreakerClosed => "breaker_closed",
             Self::StoreDegraded => "store_degraded",
+            Self::Delivered => "delivered",
+            Self::Dead => "dead",
+            Self::Skipped => "skipped",
         }
     }
 
     /// Whether it is logged as a warning, and not as information.
     pub const fn is_warning(self) -> bool {
-        !matches!(self, Self::Retry | Self::Wait | Self::BreakerClosed)
+        !matches!(self, Self::Retry | Self::Wait | Self::BreakerClosed | Self::Delivered)
     }
 }
 
@@ -81,6 +93,25 @@ impl fmt::Display for Event {
 pub type Listener = Arc<dyn Fn(&Event) + Send + Sync>;
 
 impl Event {
+    pub(crate) fn new(kind: EventKind, message: String) -> Self {
+        let (method, path, attempt, idempotency_key, delivery_id, status, code, wait) = Default::default();
+        Self { kind, message, method, path, attempt, idempotency_key, delivery_id, status, code, wait }
+    }
+
+    /// The event for a circuit breaker's `change` after an attempt that ended with `cause`.
+    pub(crate) fn of_breaker(
+        change: Change,
+        cause: &str,
+        event: impl FnOnce(EventKind, &str) -> Self,
+    ) -> Self {
+        let Change::Opened(period) = change else {
+            return event(EventKind::BreakerClosed, "the circuit breaker is closed again");
+        };
+        let wait = Duration::from_millis(period);
+        let news = format!("{cause}; the circuit breaker is open for {}", spoken(wait));
+        Self { wait: Some(wait), ..event(EventKind::BreakerOpened, &news) }
+    }
+
     pub(crate) fn emit(&self, listener: Option<&Listener>) {
         let (kind, wait_ms) = (self.kind.as_str(), self.wait.map(|wait| wait.as_millis() as u64));
         if self.kind.is_warning() {
@@ -95,10 +126,12 @@ impl Event {
     }
 }
 
-/// A span of time for a message: `250 ms`, `1.5 s`.
+/// A span of time for a message: `250 ms`, `1.5 s`, `20 min`, `26 h`.
 pub fn spoken(span: Duration) -> String {
     match span.as_millis() {
         millis @ ..1000 => format!("{millis} ms"),
+        millis @ 7_200_000.. => format!("{} h", millis / 3_600_000),
+        millis @ 600_000.. => format!("{} min", millis / 60_000),
         millis if millis % 1000 < 50 || millis >= 100_000 => format!("{} s", span.as_secs()),
         _ => format!("{:.1} s", span.as_secs_f64()),
     }

@@ -2,17 +2,19 @@
 
 use std::error::Error;
 use std::pin::Pin;
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use bytes::{Bytes, BytesMut};
 use http::HeaderMap;
 
-use super::tls::{Trust, refuses_our_certificate};
 use crate::error::{ConfigError, ErrorCode};
+use crate::event::spoken;
 use crate::policy::classify::Verdict;
 use crate::profile::Meaning;
 use crate::scheme::SignedRequest;
 use crate::text::printable;
+use crate::tls::{Trust, refuses_our_certificate};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Shorter than most servers keep an idle connection, since reusing one as it closes puts a call in doubt.
@@ -20,6 +22,9 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
 const HTTP2_PING: Duration = Duration::from_secs(15);
 /// The most that `Content-Length` alone can make us reserve.
 const RESERVE_BYTES: u64 = 1024 * 1024;
+
+/// The time of day.
+pub type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
 /// Carries attempts. Tests put a provider here to run the real client on a paused clock.
 pub trait Transport: Send + Sync {
@@ -31,7 +36,8 @@ pub trait Transport: Send + Sync {
 pub type Sending<'a> = Pin<Box<dyn Future<Output = Result<http::Response<Bytes>, Failure>> + Send + 'a>>;
 
 /// An attempt that got no complete reply.
-#[derive(Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{detail}")]
 pub struct Failure {
     pub kind: FailureKind,
     pub detail: String,
@@ -45,6 +51,8 @@ pub enum FailureKind {
     Connect,
     /// The handshake was refused, so nothing was read by the provider.
     Tls,
+    /// No connection was tried, because the host's address is not allowed.
+    Forbidden,
     Timeout,
     /// The connection broke at some point after the request may have left.
     Lost,
@@ -59,13 +67,14 @@ impl Failure {
 
     /// Whether the request can have reached the provider.
     pub fn reached(&self) -> bool {
-        !matches!(self.kind, FailureKind::Connect | FailureKind::Tls)
+        !matches!(self.kind, FailureKind::Connect | FailureKind::Tls | FailureKind::Forbidden)
     }
 
     pub(crate) fn verdict(&self) -> Verdict {
         match self.kind {
             FailureKind::Connect => Verdict::new(Meaning::Unavailable, ErrorCode::ConnectionFailed),
             FailureKind::Tls => Verdict::new(Meaning::Rejected, ErrorCode::TlsFailed),
+            FailureKind::Forbidden => Verdict::new(Meaning::Rejected, ErrorCode::UnsafeUrl),
             FailureKind::Timeout => Verdict::new(Meaning::Doubtful, ErrorCode::Timeout),
             FailureKind::Lost => Verdict::new(Meaning::Doubtful, ErrorCode::ConnectionLost),
             FailureKind::TooLarge(status) if status.is_client_error() && status != 408 => {
@@ -82,6 +91,8 @@ pub enum Route {
     Environment,
     Direct,
     Proxy(Box<reqwest::Proxy>),
+    /// Direct, and only to the addresses that this gives.
+    Guarded(Arc<dyn reqwest::dns::Resolve>),
 }
 
 /// What each process needs to open connections of its own.
@@ -99,10 +110,20 @@ pub struct Http {
 }
 
 impl Http {
-    pub fn new(settings: &HttpSettings) -> Result<Self, ConfigError> {
+    /// A new pool, unless a test has a transport to stand in for one.
+    pub fn unless(
+        simulated: Option<&Arc<dyn Transport>>,
+        settings: &HttpSettings,
+    ) -> Result<Arc<dyn Transport>, ConfigError> {
+        simulated.cloned().map_or_else(|| Ok(Arc::new(Self::new(settings)?) as _), Ok)
+    }
+
+    fn new(settings: &HttpSettings) -> Result<Self, ConfigError> {
         let unusable = |error: &dyn Error| ConfigError::option(format!("cannot set up HTTP: {error}"));
         let builder = reqwest::Client::builder()
-            .tls_backend_preconfigured(settings.trust.config().map_err(|error| unusable(&error))?)
+            .tls_backend_preconfigured(
+                settings.trust.config(&[b"h2", b"http/1.1"]).map_err(|error| unusable(&error))?,
+            )
             .redirect(reqwest::redirect::Policy::none())
             .retry(reqwest::retry::never())
             .user_agent(concat!("signwire/", env!("CARGO_PKG_VERSION")))
@@ -113,6 +134,7 @@ impl Http {
         let builder = match &settings.route {
             Route::Environment => builder,
             Route::Direct => builder.no_proxy(),
+            Route::Guarded(resolver) => builder.no_proxy().dns_resolver(resolver.clone()),
             Route::Proxy(proxy) => builder.proxy((**proxy).clone()),
         };
         Ok(Self {
@@ -171,10 +193,23 @@ impl Transport for Http {
     }
 }
 
+/// An attempt's result, or a timeout once `limit` has passed.
+pub async fn within<T>(
+    limit: Duration,
+    attempt: impl Future<Output = Result<T, Failure>>,
+) -> Result<T, Failure> {
+    tokio::time::timeout(limit, attempt).await.unwrap_or_else(|_| {
+        Err(Failure::new(FailureKind::Timeout, format!("no complete reply came within {}", spoken(limit))))
+    })
+}
+
 fn failure(error: reqwest::Error) -> Failure {
     // The URL's query may hold credentials.
     let error = error.without_url();
     let causes = || std::iter::successors(Some(&error as &(dyn Error + 'static)), |&error| cause(error));
+    if let Some(resolvers) = causes().find_map(|cause| cause.downcast_ref::<Failure>()) {
+        return resolvers.clone();
+    }
     let root = printable(causes().last().map(ToString::to_string).unwrap_or_default(), 200);
     let tls = causes().find_map(|cause| cause.downcast_ref::<rustls::Error>());
     match tls {
@@ -196,7 +231,7 @@ fn failure(error: reqwest::Error) -> Failure {
         }
         Some(tls) if error.is_connect() => Failure::new(
             FailureKind::Tls,
-            format!("the TLS handshake failed ({tls}); check the scheme and port of base_url"),
+            format!("the TLS handshake failed ({tls}); check the scheme and port of the URL"),
         ),
         _ => Failure::new(FailureKind::Lost, format!("the connection was lost ({root})")),
     }

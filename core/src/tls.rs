@@ -66,8 +66,8 @@ impl Trust {
         Ok(Self { roots: Arc::new(roots), identity })
     }
 
-    /// A configuration with a session cache of its own.
-    pub fn config(&self) -> Result<ClientConfig, rustls::Error> {
+    /// A configuration that offers these `protocols`, with a session cache of its own.
+    pub fn config(&self, protocols: &[&[u8]]) -> Result<ClientConfig, rustls::Error> {
         let builder =
             ClientConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
                 .with_safe_default_protocol_versions()?
@@ -78,7 +78,7 @@ impl Trust {
             }
             None => builder.with_no_client_auth(),
         };
-        config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+        config.alpn_protocols = protocols.iter().map(|protocol| protocol.to_vec()).collect();
         Ok(config)
     }
 }

@@ -1,0 +1,97 @@
+//! What stands between a call and its next attempt: the rate limit, a time to sign with, and the journal.
+
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use super::Call;
+use crate::client::ending::Ending;
+use crate::client::pacer::Ticket;
+use crate::client::stamping::Turn;
+use crate::error::ErrorCode;
+use crate::event::{Event, EventKind, spoken};
+use crate::policy::gate::{Hold, Settlement};
+
+/// All that an attempt needs to leave.
+pub struct Clearance<'a> {
+    pub ticket: Ticket,
+    /// The provider's time, to sign with.
+    pub time: Duration,
+    /// Held until the reply has come, where requests must arrive in order.
+    pub turn: Option<Turn<'a>>,
+}
+
+impl<'a> Call<'a> {
+    pub(super) async fn wait_for_turn(&mut self) -> Result<Clearance<'a>, Ending> {
+        let (live, timeout) = (self.live, self.prepared.timeout);
+        let _place = live.pacer.join()?;
+        let turn = live.stamper.turn(&self.client.settings.scheme, &self.prepared.draft).await?;
+        let (ticket, time) = loop {
+            let ticket = live.pacer.acquire(timeout, |hold| self.approve(hold), self.pacing_alone()).await?;
+            let Some(turn) = &turn else { break (ticket, None) };
+            match turn.take(self.provider_time(self.local_time()), timeout, self.pacing_alone()).await? {
+                Ok(time) => break (ticket, Some(time)),
+                Err(wait) => {
+                    ticket.settle(Settlement::default(), self.pacing_alone()).await;
+                    self.announce_wait(wait, "an unused timestamp")?;
+                    sleep(wait).await;
+                }
+            }
+        };
+        let turn = turn.filter(Turn::lasts);
+        // Last, so that a process that is killed with a long queue leaves few calls in doubt.
+        if let Err(refusal) = self.depart().await {
+            if let Some(turn) = turn {
+                turn.end(self.pacing_alone()).await;
+            }
+            return Err(refusal);
+        }
+        Ok(Clearance { ticket, time: time.unwrap_or_else(|| self.provider_time(self.local_time())), turn })
+    }
+
+    /// Asks the journal before every attempt, since the call may have been resolved or repeated meanwhile.
+    async fn depart(&mut self) -> Result<(), Ending> {
+        if self.trip.is_none() && self.prepared.key_given {
+            self.trip = self.new_trip();
+        }
+        let Some(trip) = &self.trip else { return Ok(()) };
+        let answer = self.live.journal.depart(trip, self.prepared.timeout, self.replayed_for()).await;
+        self.progress.repeats_doubt |=
+            answer.as_ref().map_or_else(Ending::is_refused_repeat, |earlier| *earlier);
+        answer.map(drop)
+    }
+
+    /// Decides whether to sit out a hold of the rate limit.
+    fn approve(&self, hold: Hold) -> Result<(), Ending> {
+        let (Hold::Imposed(wait) | Hold::Paced(wait) | Hold::Pending(wait)) = hold;
+        let wait = Duration::from_millis(wait);
+        // The store's clock may have added a millisecond to a wait that was just allowed.
+        let allowed = self.client.settings.limits.max_retry_after + Duration::from_millis(1);
+        if matches!(hold, Hold::Imposed(_))
+            && (wait > allowed || self.time_left().is_some_and(|left| wait >= left))
+        {
+            let cause = format!(
+                "the provider wants no calls for {}, which is past max_retry_after or the deadline",
+                spoken(wait)
+            );
+            return Err(Ending::new(ErrorCode::RateLimited, cause).after(wait));
+        }
+        self.announce_wait(wait, "the rate limit")
+    }
+
+    /// Reports a wait that is about to begin, or ends the call if the deadline comes first.
+    fn announce_wait(&self, wait: Duration, reason: &str) -> Result<(), Ending> {
+        const WORTH_REPORTING: Duration = Duration::from_millis(20);
+        if self.time_left().is_some_and(|left| wait >= left) {
+            let cause = format!("waiting {} for {reason} would pass the deadline", spoken(wait));
+            return Err(Ending::new(ErrorCode::DeadlineExceeded, cause).after(wait));
+        }
+        if wait >= WORTH_REPORTING {
+            self.emit(Event {
+                wait: Some(wait),
+                ..self.event(EventKind::Wait, &format!("waiting {} for {reason}", spoken(wait)))
+            });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,226 @@
+//! The idempotency journal: what was sent under each key, and how it ended.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use url::Url;
+
+use super::ending::Ending;
+use super::prepare::Prepared;
+use crate::error::{ConfigError, ErrorCode, SignwireError, StoreError};
+use crate::event::spoken;
+use crate::policy::journal::{Arrival, Call, Departure, Entry, Standing};
+use crate::policy::{Millis, Token, millis, time_of};
+use crate::profile::{IdempotencySpec, KeyScope};
+use crate::random;
+use crate::store::{Key, Scope, Store, TIMEOUT, hex_digest, marks};
+use crate::text::printable;
+
+/// Marks that are read at a time.
+const PAGE: usize = 500;
+
+/// A call that may or may not have been done. Look it up at the provider, and `resolve` it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct JournalEntry {
+    /// The key that it was sent with.
+    pub idempotency_key: String,
+    /// The scheme, host and port that it was sent to.
+    pub origin: String,
+    /// Its method.
+    pub method: String,
+    /// Its path, without the query.
+    pub path: String,
+    /// When it was first sent.
+    pub sent_at: SystemTime,
+    /// Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes.
+    pub in_flight: bool,
+    /// The status of its last reply, if it got one.
+    pub status: Option<u16>,
+}
+
+/// The journals of all who use a store. They share a scope, so that an operator can list them all.
+pub struct Journal {
+    store: Store,
+    scope: Scope,
+}
+
+/// One API key at one provider.
+#[derive(Clone)]
+pub struct Account {
+    origin: String,
+    digest: String,
+}
+
+/// One call's dealings with the journal.
+pub(super) struct Trip {
+    key: Key,
+    call: Arc<Call>,
+    token: Token,
+}
+
+impl Account {
+    pub fn new(base_url: &Url, key_id: &str) -> Self {
+        let origin = base_url.origin().ascii_serialization();
+        Self { digest: hex_digest(&[origin.as_bytes(), key_id.as_bytes()]), origin }
+    }
+
+    /// Where its pacing state is.
+    pub(super) fn scope(&self) -> Scope {
+        Scope::new("pacing", &[self.digest.as_bytes()])
+    }
+}
+
+impl Journal {
+    pub fn new(store: Store) -> Self {
+        Self { store, scope: Scope::new("journal", &[]) }
+    }
+
+    /// The doubtful calls of one account or of all, oldest first.
+    pub async fn unresolved(&self, account: Option<&Account>) -> Result<Vec<JournalEntry>, StoreError> {
+        let found = self.doubtful(&marks::doubtful(account.map(|account| &*account.digest))).await?;
+        let mut entries: Vec<_> = found.into_iter().map(|(_, entry)| entry).collect();
+        entries.sort_by_key(|entry| entry.sent_at);
+        Ok(entries)
+    }
+
+    /// Settles the one doubtful call with this key, and on this path if one is given.
+    pub async fn resolve(
+        &self,
+        account: Option<&Account>,
+        idempotency_key: &str,
+        path: Option<&str>,
+        executed: bool,
+    ) -> Result<(), SignwireError> {
+        let prefix = marks::keyed(idempotency_key, account.map(|account| &*account.digest));
+        let mut found = self.doubtful(&prefix).await?;
+        found.retain(|(_, entry)| path.is_none_or(|path| entry.path == path));
+        let name = printable(idempotency_key, 300);
+        let missing =
+            || StoreError::new(ErrorCode::NotFound, format!("no unresolved call has the key {name}"));
+        if found.len() > 1 {
+            let places: Vec<_> =
+                found.iter().map(|(_, entry)| format!("{}{}", entry.origin, entry.path)).collect();
+            let places = printable(places.join(", "), 1000);
+            let message =
+                format!("several unresolved calls have the key {name} ({places}); say which, by its path");
+            return Err(ConfigError::argument(message).into());
+        }
+        let (key, _) = found.pop().ok_or_else(missing)?;
+        let change = move |entry: &mut Entry, now| entry.is_doubtful().then(|| entry.resolve(executed, now));
+        Ok(self.store.update(&key, change).await?.ok_or_else(missing)?.map_err(|wait| {
+            let wait = spoken(Duration::from_millis(wait));
+            let message =
+                format!("the call with the key {name} may still be on its way; look again in {wait}");
+            StoreError::new(ErrorCode::InProgress, message)
+        })?)
+    }
+
+    /// `None` for a call that has no key, or that only reads.
+    pub(super) fn trip(
+        &self,
+        account: &Account,
+        spec: &IdempotencySpec,
+        prepared: &Prepared,
+    ) -> Option<Trip> {
+        let request = &prepared.draft;
+        let key = prepared.idempotency_key.as_ref().filter(|_| !request.method.is_safe())?;
+        let (method, path) = (request.method.as_str(), request.url.path());
+        let query = request.url.query().unwrap_or_default();
+        let call = Call {
+            account: account.digest.clone(),
+            origin: account.origin.clone(),
+            key: key.clone(),
+            method: method.into(),
+            path: path.into(),
+            fingerprint: hex_digest(&[method.as_bytes(), path.as_bytes(), query.as_bytes(), &request.body]),
+        };
+        let endpoint = if spec.scope == KeyScope::Endpoint { path } else { "" };
+        let key = self.scope.key("call", &[account.digest.as_bytes(), key.as_bytes(), endpoint.as_bytes()]);
+        Some(Trip { key, call: Arc::new(call), token: random::token() })
+    }
+
+    /// Records that an attempt is about to leave. Says whether an earlier call may have done the work.
+    pub(super) async fn depart(
+        &self,
+        trip: &Trip,
+        timeout: Duration,
+        replayed_for: Option<Duration>,
+    ) -> Result<bool, Ending> {
+        let lease = millis(timeout + TIMEOUT);
+        let departure = Departure { token: trip.token, lease, replayed_for: replayed_for.map(millis) };
+        let call = trip.call.clone();
+        let change = move |entry: &mut Entry, now: Millis| {
+            let age = now.saturating_sub(entry.since);
+            entry.depart(&call, departure, now).map_err(|standing| refusal(standing, entry, age))
+        };
+        self.store.update(&trip.key, change).await?
+    }
+
+    /// Starts to record how a call ended. That goes on if the future is dropped.
+    pub(super) fn arrive(
+        &self,
+        trip: Trip,
+        arrival: Arrival,
+    ) -> impl Future<Output = Result<(), StoreError>> + use<> {
+        let Trip { key, call, token } = trip;
+        self.store.insist(&key, move |entry: &mut Entry, now| entry.arrive(&call, token, arrival, now))
+    }
+
+    async fn doubtful(&self, prefix: &str) -> Result<Vec<(Key, JournalEntry)>, StoreError> {
+        let (mut found, mut after) = (Vec::new(), None::<String>);
+        loop {
+            let (_, page) = self.store.marks(&self.scope, prefix, after.as_deref(), PAGE).await?;
+            for key in page.iter().map(|mark| self.scope.key_of(mark)) {
+                let entry = self.store.update(&key, |entry: &mut Entry, now| listed(entry, now)).await?;
+                found.extend(entry.map(|entry| (key, entry)));
+            }
+            after = page.get(PAGE - 1).map(|mark| mark.as_str().to_owned());
+            if after.is_none() {
+                return Ok(found);
+            }
+        }
+    }
+}
+
+fn listed(entry: &Entry, now: Millis) -> Option<JournalEntry> {
+    let Call { key, origin, method, path, .. } = entry.is_doubtful().then(|| entry.call.clone())?;
+    Some(JournalEntry {
+        idempotency_key: key,
+        origin,
+        method,
+        path,
+        sent_at: time_of(entry.since),
+        in_flight: entry.standing(None, now) == Some(Standing::InFlight),
+        status: entry.status,
+    })
+}
+
+fn refusal(standing: Standing, entry: &Entry, age: Millis) -> Ending {
+    let Call { key, method, path, .. } = &entry.call;
+    let earlier =
+        format!("a call with the idempotency key {key} was sent {} ago", spoken(Duration::from_millis(age)));
+    let status = entry.status.map(|status| format!(" (status {status})")).unwrap_or_default();
+    let twice = "and the provider would not recognise a repeat, so none was sent";
+    match standing {
+        Standing::OtherPayload => Ending::new(
+            ErrorCode::IdempotencyMismatch,
+            format!(
+                "the idempotency key {key} was already used for another payload, in {method} {}; use a new key",
+                printable(path, 200)
+            ),
+        ),
+        Standing::Done => {
+            Ending::new(ErrorCode::AlreadyDone, format!("{earlier} and succeeded{status}, {twice}"))
+        }
+        Standing::InFlight => {
+            Ending::new(ErrorCode::AlreadyInFlight, format!("{earlier} and has not ended, {twice}"))
+        }
+        Standing::Unknown => Ending::new(
+            ErrorCode::Unresolved,
+            format!(
+                "{earlier} and may have been done{status}, {twice}. Look it up at the provider, and then resolve it"
+            ),
+        ),
+    }
+}

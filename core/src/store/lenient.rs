@@ -1,0 +1,82 @@
+//! A store for pacing, which must go on when the shared one is down.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{Key, Record, Store};
+use crate::error::StoreError;
+use crate::policy::Millis;
+
+/// How long a failed store is left alone.
+const REST: Duration = Duration::from_secs(1);
+
+/// The shared store while it works, and this process's memory while it does not.
+pub struct Lenient {
+    shared: Option<Store>,
+    local: Store,
+    /// While the shared store is down, when to ask it again.
+    down_until: Mutex<Option<Instant>>,
+}
+
+/// Which of the two took a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Shared,
+    Local,
+}
+
+impl Lenient {
+    pub fn new(store: &Store) -> Self {
+        let shared = store.is_shared().then(|| store.clone());
+        Self { shared, local: Store::memory(), down_until: Mutex::default() }
+    }
+
+    /// Whether there is a shared store, up or down.
+    pub fn is_shared(&self) -> bool {
+        self.shared.is_some()
+    }
+
+    /// Changes the shared record, or else the local one. `warn` hears of the start of each outage.
+    pub async fn update<T: Record, R: Send + 'static>(
+        &self,
+        key: &Key,
+        change: impl Fn(&mut T, Millis) -> R + Clone + Send + 'static,
+        warn: impl Fn(&StoreError),
+    ) -> Result<(R, Source), StoreError> {
+        match self.update_in(Source::Shared, key, change.clone(), &warn).await {
+            Some(result) => Ok((result, Source::Shared)),
+            None => Ok((self.local.update(key, change).await?, Source::Local)),
+        }
+    }
+
+    /// Changes the record in one of the two, if that can be done.
+    pub async fn update_in<T: Record, R: Send + 'static>(
+        &self,
+        source: Source,
+        key: &Key,
+        change: impl Fn(&mut T, Millis) -> R + Send + 'static,
+        warn: impl Fn(&StoreError),
+    ) -> Option<R> {
+        if source == Source::Local {
+            return self.local.update(key, change).await.inspect_err(warn).ok();
+        }
+        let shared = self.shared.as_ref()?;
+        let down_until = || self.down_until.lock().unwrap_or_else(PoisonError::into_inner);
+        if down_until().is_some_and(|until| Instant::now() < until) {
+            return None;
+        }
+        let began = Instant::now();
+        let result = shared.update(key, change).await;
+        // A store that hangs is rested for longer, so that most of the time is not spent waiting for it.
+        let next = result.is_err().then(|| Instant::now() + REST.max(4 * began.elapsed()));
+        let was_down = std::mem::replace(&mut *down_until(), next).is_some();
+        match &result {
+            Err(error) if !was_down => warn(error),
+            Ok(_) if was_down => tracing::info!(target: "signwire", "the store is back"),
+            _ => {}
+        }
+        result.ok()
+    }
+}

@@ -1,0 +1,141 @@
+//! What is stored, for how long, and how it is listed. A change here is a change of format.
+
+use serde::{Deserialize, Serialize};
+
+use super::Record;
+use crate::policy::Millis;
+use crate::policy::breaker::Breaker;
+use crate::policy::claim::Claim;
+use crate::policy::delivery::Parcel;
+use crate::policy::gate::Gate;
+use crate::policy::journal::Entry;
+use crate::policy::sequence::Sequence;
+use crate::policy::single_use::UsedStamps;
+
+/// The timestamps that one request has used.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Stamps {
+    pub used: UsedStamps,
+    pub expires_at: Millis,
+}
+
+/// The prefixes of the lists that records are in. Each list is in the order of what follows its prefix.
+pub mod marks {
+    use crate::policy::Millis;
+    use crate::policy::delivery::DeliveryState;
+    use crate::store::{Mark, hex_digest};
+
+    /// Pending deliveries, by when they are due and then by lane.
+    pub const DUE: &str = "due:";
+
+    /// The doubtful calls of one account or of all, by age.
+    pub fn doubtful(account: Option<&str>) -> String {
+        account.map_or("doubtful:".into(), |account| format!("doubtful:{account}:"))
+    }
+
+    /// The doubtful calls with one idempotency key, of one account or of all.
+    pub fn keyed(key: &str, account: Option<&str>) -> String {
+        let account = account.map(|account| format!("{account}:")).unwrap_or_default();
+        format!("key:{}:{account}", hex_digest(&[key.as_bytes()]))
+    }
+
+    /// The deliveries in one state or in any, newest first.
+    pub fn deliveries(state: Option<DeliveryState>) -> String {
+        format!("{}:", state.map_or("all", DeliveryState::as_str))
+    }
+
+    /// What the deliveries to one URL share.
+    pub fn lane_of(url: &str) -> String {
+        hex_digest(&[url.as_bytes()])
+    }
+
+    /// The pending deliveries of one lane, by when they are due.
+    pub fn lane(lane: &str) -> String {
+        format!("lane:{lane}:")
+    }
+
+    /// The marks of a pending delivery.
+    pub fn pending(lane_name: &str, due_at: Millis) -> [String; 2] {
+        let due_at = number(due_at);
+        [format!("{DUE}{due_at}:{lane_name}"), format!("{}{due_at}:{lane_name}", lane(lane_name))]
+    }
+
+    /// When the delivery that has this one of those marks is due, and its lane.
+    pub fn read_pending(mark: &Mark) -> (Millis, &str) {
+        let mut fields = mark.text().rsplit(':');
+        let lane = fields.next().unwrap_or_default();
+        (fields.next().and_then(|time| Millis::from_str_radix(time, 16).ok()).unwrap_or_default(), lane)
+    }
+
+    /// A number as text that sorts as the number does.
+    pub fn number(number: u64) -> String {
+        format!("{number:016x}")
+    }
+}
+
+macro_rules! pacing_records {
+    ($($record:ty => $expiry:expr,)+) => {$(
+        impl Record for $record {
+            const DURABLE: bool = false;
+
+            fn expires_at(&self) -> Millis {
+                $expiry(self)
+            }
+        }
+    )+};
+}
+
+pacing_records! {
+    Gate => Gate::idle_at,
+    Breaker => Breaker::idle_at,
+    Sequence => Sequence::idle_at,
+    Stamps => |stamps: &Stamps| stamps.expires_at,
+}
+
+impl Record for Entry {
+    fn expires_at(&self) -> Millis {
+        self.forget_at()
+    }
+
+    fn marks(&self) -> Vec<String> {
+        if !self.is_doubtful() {
+            return Vec::new();
+        }
+        let (account, since) = (Some(self.call.account.as_str()), marks::number(self.since));
+        vec![marks::doubtful(account) + &since, marks::keyed(&self.call.key, account) + &since]
+    }
+
+    fn dispensable(&self) -> bool {
+        !self.has_flights()
+    }
+}
+
+impl Record for Claim {
+    fn expires_at(&self) -> Millis {
+        self.until()
+    }
+
+    fn dispensable(&self) -> bool {
+        self.is_handled()
+    }
+}
+
+impl Record for Parcel {
+    fn expires_at(&self) -> Millis {
+        self.forget_at()
+    }
+
+    fn marks(&self) -> Vec<String> {
+        if !self.exists() {
+            return Vec::new();
+        }
+        let order = marks::number(!self.created_at) + &marks::number(!self.serial);
+        let listed = [None, Some(self.state)].map(|state| marks::deliveries(state) + &order);
+        let pending = self.due_at().map(|due_at| marks::pending(&marks::lane_of(&self.content.url), due_at));
+        listed.into_iter().chain(pending.into_iter().flatten()).collect()
+    }
+
+    fn dispensable(&self) -> bool {
+        self.due_at().is_none()
+    }
+}

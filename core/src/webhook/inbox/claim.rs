@@ -1,0 +1,112 @@
+//! A worker's hold on a delivery.
+
+use std::error::Error;
+use std::fmt;
+
+use tokio::task::AbortHandle;
+
+use super::{Receipt, Terms};
+use crate::error::{ErrorCode, SignwireError, StoreError};
+use crate::policy::claim::Claim as State;
+use crate::policy::{Token, millis};
+use crate::store::{Key, Store};
+use crate::{random, runtime};
+
+/// The right to handle one delivery. Its lease is renewed for as long as it exists, and dropping it releases it.
+#[must_use = "a claim that is dropped is released"]
+pub struct Claim {
+    store: Store,
+    key: Key,
+    terms: Terms,
+    token: Token,
+    renewal: Option<AbortHandle>,
+    /// The process that has yet to settle it. A child that a handler forks must not.
+    owner: Option<u32>,
+}
+
+impl Claim {
+    pub(super) async fn take(store: Store, key: Key, terms: Terms) -> Result<Self, Receipt> {
+        let (token, lease) = (random::token(), millis(terms.lease));
+        // Made first, so that a claim that was stored but never reported is released too.
+        let mut claim = Self { store, key, terms, token, renewal: None, owner: Some(std::process::id()) };
+        let was =
+            claim.store.update(&claim.key, move |state: &mut State, now| state.take(token, now + lease));
+        let refusal = match was.await.map_err(SignwireError::from)? {
+            State::Free => {
+                claim.renewal = claim.keep_renewing();
+                return Ok(claim);
+            }
+            State::Handled { .. } => Receipt::of_duplicate(),
+            State::Held { .. } => {
+                let message = "another worker is handling this delivery; the provider should send it again";
+                SignwireError::from(StoreError::new(ErrorCode::InProgress, message)).into()
+            }
+        };
+        claim.owner = None;
+        Err(refusal)
+    }
+
+    /// Records that the delivery was handled. The status is 200 even if the store is down, since sending it
+    /// again would have it handled twice: the receipt then has the error, and recording goes on behind.
+    pub async fn commit(mut self) -> Receipt {
+        self.owner = None;
+        let retention = millis(self.terms.retention);
+        let change = move |state: &mut State, now| *state = State::Handled { until: now + retention };
+        Receipt::of_commit(self.store.insist(&self.key, change).await)
+    }
+
+    /// Gives the delivery up because of `error`, so that the provider's next attempt is handled.
+    pub async fn release(mut self, error: impl Into<Box<dyn Error + Send + Sync>>) -> Receipt {
+        let error = error.into();
+        // If this fails, the lease runs out instead.
+        _ = self.give_up().await;
+        Receipt::of_failure(error)
+    }
+
+    pub(crate) async fn settle(self, result: Result<(), Box<dyn Error + Send + Sync>>) -> Receipt {
+        match result {
+            Ok(()) => self.commit().await,
+            Err(error) => self.release(error).await,
+        }
+    }
+
+    fn give_up(&mut self) -> impl Future<Output = Result<(), StoreError>> + use<> {
+        self.owner = None;
+        let token = self.token;
+        self.store.insist(&self.key, move |state: &mut State, _| state.release(token))
+    }
+
+    /// On our own runtime, so that a handler that blocks the caller's does not lose its claim.
+    fn keep_renewing(&self) -> Option<AbortHandle> {
+        let (store, key, token, lease) = (self.store.clone(), self.key.clone(), self.token, self.terms.lease);
+        let renew = move |state: &mut State, now| state.renew(token, now + millis(lease));
+        let renewing = async move {
+            loop {
+                tokio::time::sleep(lease / 4).await;
+                if let Err(error) = store.update(&key, renew).await {
+                    tracing::warn!(target: "signwire", "cannot renew the claim on a delivery: {error}");
+                }
+            }
+        };
+        runtime::handle().ok().map(|runtime| runtime.spawn(renewing).abort_handle())
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        if self.owner.is_some_and(|owner| owner != std::process::id()) {
+            // The runtime and the store are the parent's, and their locks may be held.
+            return std::mem::forget((self.renewal.take(), self.store.clone()));
+        }
+        self.renewal.iter().for_each(AbortHandle::abort);
+        if self.owner.is_some() {
+            drop(self.give_up());
+        }
+    }
+}
+
+impl fmt::Debug for Claim {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Claim").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,234 @@
+//! Having each webhook handled once: verify, claim, run the handler, and commit or release.
+
+mod claim;
+mod receipt;
+
+use std::error::Error;
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use claim::Claim;
+pub use receipt::Receipt;
+
+use super::{Verifier, VerifyOptions, Webhook};
+use crate::blocking;
+use crate::error::{ConfigError, SignwireError};
+use crate::event::spoken;
+use crate::profile::MAX_DURATION;
+use crate::runtime::Closable;
+use crate::scheme::Headers;
+use crate::store::{Key, Location, Scope, Store};
+
+const LEASE: Duration = Duration::from_secs(30);
+const SHORTEST_LEASE: Duration = Duration::from_millis(100);
+const RETENTION: Duration = Duration::from_secs(7 * 86_400);
+
+/// Verifies deliveries and runs a handler once for each, however often and to however many workers it is
+/// sent. Build it once and share it: cloning it is cheap.
+///
+/// If a process dies after its handler has run and before that is recorded, the handler runs again.
+///
+/// ```
+/// # async fn receive(body: &[u8], headers: &http::HeaderMap) -> Result<u16, signwire::ConfigError> {
+/// let verifier = signwire::Verifier::builder("paket").secret("a-secret").build()?;
+/// let inbox = signwire::Inbox::builder(verifier).build()?;
+/// let receipt = inbox.handle(body, headers, async |hook| hook.json::<serde_json::Value>().map(drop)).await;
+/// Ok(receipt.status())
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Inbox(Arc<Inner>);
+
+struct Inner {
+    verifier: Verifier,
+    location: Location,
+    scope: Scope,
+    terms: Terms,
+    store: Closable<Store>,
+}
+
+#[derive(Clone, Copy)]
+struct Terms {
+    lease: Duration,
+    retention: Duration,
+}
+
+/// The options of an [`Inbox`] or a [`blocking::Inbox`].
+#[derive(Clone)]
+#[must_use]
+pub struct InboxBuilder {
+    verifier: Verifier,
+    store: Result<Location, ConfigError>,
+    name: String,
+    lease: Duration,
+    retention: Option<Duration>,
+}
+
+/// A delivery that has been verified and not yet claimed.
+#[doc(hidden)]
+pub struct Admitted(Inbox, Key);
+
+impl Inbox {
+    /// Starts on an inbox for the deliveries that `verifier` accepts.
+    pub fn builder(verifier: Verifier) -> InboxBuilder {
+        InboxBuilder {
+            verifier,
+            store: Ok(Location::default()),
+            name: String::new(),
+            lease: LEASE,
+            retention: None,
+        }
+    }
+
+    /// Verifies a delivery and, unless it has been or is being handled, runs `handler`. If that fails,
+    /// panics or is dropped, the provider's next attempt runs it again.
+    pub async fn handle<B, E, F>(
+        &self,
+        body: B,
+        headers: impl Headers,
+        handler: impl FnOnce(Webhook<B>) -> F,
+    ) -> Receipt
+    where
+        B: AsRef<[u8]>,
+        E: Into<Box<dyn Error + Send + Sync>>,
+        F: Future<Output = Result<(), E>>,
+    {
+        self.handle_with(body, headers, VerifyOptions::default(), handler).await
+    }
+
+    /// The same, given the delivery's URL, method, source address or time.
+    pub async fn handle_with<B, E, F>(
+        &self,
+        body: B,
+        headers: impl Headers,
+        options: VerifyOptions<'_>,
+        handler: impl FnOnce(Webhook<B>) -> F,
+    ) -> Receipt
+    where
+        B: AsRef<[u8]>,
+        E: Into<Box<dyn Error + Send + Sync>>,
+        F: Future<Output = Result<(), E>>,
+    {
+        match self.claim(body, headers, options).await {
+            Ok((hook, claim)) => {
+                let result = handler(hook).await.map_err(Into::into);
+                claim.settle(result).await
+            }
+            Err(receipt) => receipt,
+        }
+    }
+
+    /// The first half of `handle`, for a handler that is not a closure: the delivery and the claim on it,
+    /// or the receipt to answer with at once.
+    pub async fn claim<B: AsRef<[u8]>>(
+        &self,
+        body: B,
+        headers: impl Headers,
+        options: VerifyOptions<'_>,
+    ) -> Result<(Webhook<B>, Claim), Receipt> {
+        let (hook, admitted) = self.admit(body, headers, options)?;
+        Ok((hook, admitted.claim().await?))
+    }
+
+    /// For bindings: the part of `claim` that borrows the request and does no I/O.
+    #[doc(hidden)]
+    pub fn admit<B: AsRef<[u8]>>(
+        &self,
+        body: B,
+        headers: impl Headers,
+        options: VerifyOptions<'_>,
+    ) -> Result<(Webhook<B>, Admitted), Receipt> {
+        let Inner { verifier, scope, .. } = &*self.0;
+        let hook = verifier.verify_with(body, &headers, options)?;
+        let key = scope.key("delivery", &[&verifier.identity(&hook, &headers, options)?]);
+        Ok((hook, Admitted(self.clone(), key)))
+    }
+
+    /// Its verifier.
+    pub fn verifier(&self) -> &Verifier {
+        &self.0.verifier
+    }
+
+    /// Lets go of the store once the running handlers end. Further deliveries get the status 503.
+    pub fn close(&self) {
+        self.0.store.close();
+    }
+}
+
+impl Admitted {
+    /// Claims it, or gives the receipt to answer with at once.
+    pub async fn claim(self) -> Result<Claim, Receipt> {
+        let Self(Inbox(inbox), key) = self;
+        let store = inbox.store.get(|| Ok(inbox.location.open())).map_err(SignwireError::from)?;
+        Claim::take(Store::clone(&store), key, inbox.terms).await
+    }
+}
+
+impl InboxBuilder {
+    /// Where deliveries are remembered: `memory` (the default, for this inbox alone),
+    /// `sqlite:///absolute/path`, or a `redis://` or `rediss://` URL.
+    pub fn store(self, url: impl AsRef<str>) -> Self {
+        Self { store: Location::parse(url.as_ref()), ..self }
+    }
+
+    /// Sets it apart from other inboxes of the same profile on the same store. Two endpoints that must
+    /// each handle the same event need different names.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    /// How long a dead worker's claim holds. A living one renews it. The default is 30 s.
+    pub fn lease(self, lease: Duration) -> Self {
+        Self { lease, ..self }
+    }
+
+    /// How long a handled delivery is remembered. The default is 7 days, or twice as long as the provider
+    /// retries if that is longer.
+    pub fn retention(self, retention: Duration) -> Self {
+        Self { retention: Some(retention), ..self }
+    }
+
+    /// Checks the options. It opens no connection.
+    pub fn build(self) -> Result<Inbox, ConfigError> {
+        let spec = &self.verifier.profile().spec;
+        let retried_for = spec.delivery.as_ref().map(|delivery| delivery.period()).unwrap_or_default();
+        let retention = self.retention.unwrap_or(RETENTION.max(2 * retried_for));
+        if retention <= retried_for {
+            let span = spoken(retried_for);
+            return Err(ConfigError::option(format!(
+                "retention must be longer than the {span} for which the provider retries"
+            )));
+        }
+        if self.lease < SHORTEST_LEASE {
+            return Err(ConfigError::option(format!("lease must be at least {}", spoken(SHORTEST_LEASE))));
+        }
+        Ok(Inbox(Arc::new(Inner {
+            scope: Scope::new("inbox", &[spec.name.as_bytes(), self.name.as_bytes()]),
+            terms: Terms {
+                lease: self.lease.min(MAX_DURATION),
+                retention: retention.min(100 * MAX_DURATION),
+            },
+            location: self.store?,
+            store: Closable::new("inbox"),
+            verifier: self.verifier,
+        })))
+    }
+
+    /// The same as [`build`](Self::build), for programs without an async runtime.
+    pub fn build_blocking(self) -> Result<blocking::Inbox, ConfigError> {
+        self.build().map(blocking::Inbox)
+    }
+}
+
+impl fmt::Debug for Inbox {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Inbox").field(self.verifier().profile()).finish()
+    }
+}
+
+impl fmt::Debug for InboxBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("InboxBuilder").field("verifier", &self.verifier).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,287 @@
+//! Sending webhooks: signed afresh on each attempt, on the profile's schedule, at least once.
+
+mod builder;
+mod courier;
+mod delivery;
+mod guard;
+mod lane;
+mod worker;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use bytes::Bytes;
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderValue};
+use tokio::sync::Notify;
+
+pub use builder::SenderBuilder;
+pub use delivery::{Delivery, DeliveryAttempt, DeliveryOptions, DeliveryPage, DeliveryQuery};
+
+use crate::client::{CancelToken, check_headers};
+use crate::error::{ConfigError, ErrorCode, SignwireError, StoreError};
+use crate::event::Listener;
+use crate::policy::delivery::{Content, Parcel, Schedule};
+use crate::profile::{Profile, ProfileSource};
+use crate::runtime::Closable;
+use crate::scheme::{Scheme, SignedRequest, Stamp, since_epoch, unsigned};
+use crate::store::{Key, Location, Scope, Store, marks};
+use crate::text::printable;
+use crate::transport::{Clock, FailureKind, Http, HttpSettings, Transport};
+use crate::{limits, random, wire};
+use guard::Guard;
+
+/// Signs and delivers webhooks as a profile's provider does, on a tokio runtime. Cloning it is cheap.
+///
+/// ```no_run
+/// # async fn notify(url: &str, secret: &str) -> Result<(), signwire::SignwireError> {
+/// let sender = signwire::Sender::builder("clearhold").secret(secret).build()?;
+/// let id = sender.enqueue(url, r#"{"type":"escrow.funded"}"#).await?;
+/// sender.drain().await?;
+/// println!("{}", sender.delivery(&id).await?.state);
+/// # Ok(()) }
+/// ```
+#[derive(Clone)]
+pub struct Sender(Arc<Inner>);
+
+struct Inner {
+    settings: Arc<Settings>,
+    live: Closable<Live>,
+}
+
+/// The options, checked.
+struct Settings {
+    scheme: Scheme,
+    location: Location,
+    scope: Scope,
+    schedule: Arc<Schedule>,
+    timeout: Duration,
+    breaker: bool,
+    skip_when_open: bool,
+    concurrency: usize,
+    guard: Guard,
+    http: HttpSettings,
+    on_event: Option<Listener>,
+    clock: Clock,
+    transport: Option<Arc<dyn Transport>>,
+}
+
+/// What holds sockets or locks, and so is made anew after a fork.
+struct Live {
+    settings: Arc<Settings>,
+    store: Store,
+    transport: Arc<dyn Transport>,
+    serial: AtomicU64,
+    /// Tells this process's workers that something is due at a time they do not know of.
+    changed: Notify,
+    closed: CancelToken,
+}
+
+impl Sender {
+    /// Starts on a sender for a built-in profile's name, a `.toml` path or a [`Profile`].
+    pub fn builder(profile: impl Into<ProfileSource>) -> SenderBuilder {
+        SenderBuilder::new(profile.into())
+    }
+
+    /// The headers that a delivery of `body` to `url` would have now. Nothing is sent, so any URL will do.
+    pub fn sign(&self, url: &str, body: impl Into<Bytes>) -> Result<HeaderMap, ConfigError> {
+        self.sign_with(url, body, &DeliveryOptions::default())
+    }
+
+    /// The same, given an id, further headers or a time.
+    pub fn sign_with(
+        &self,
+        url: &str,
+        body: impl Into<Bytes>,
+        options: &DeliveryOptions,
+    ) -> Result<HeaderMap, ConfigError> {
+        let settings = &self.0.settings;
+        let request = settings.draft(url, &options.headers, body.into())?;
+        Ok(settings.signed(request, &options.checked_id()?, options.now.map(since_epoch))?.headers)
+    }
+
+    /// Refuses a URL that is not safe to call, as `enqueue` does. Use it when a customer registers one.
+    pub async fn check_url(&self, url: &str) -> Result<(), SignwireError> {
+        match self.0.settings.guard.check(&wire::url(url, "the URL").map_err(ConfigError::argument)?).await {
+            Err(failure) if failure.kind == FailureKind::Forbidden => {
+                Err(ConfigError::new(ErrorCode::UnsafeUrl, failure.detail).into())
+            }
+            // A lookup that merely fails may work later, and is no reason to lose an event.
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks the URL, stores the delivery and gives its id. `run` or `drain` then sends it.
+    pub async fn enqueue(&self, url: &str, body: impl Into<Bytes>) -> Result<String, SignwireError> {
+        self.enqueue_with(url, body, &DeliveryOptions::default()).await
+    }
+
+    /// The same, given an id or further headers. Enqueueing the same delivery under its id again does nothing.
+    pub async fn enqueue_with(
+        &self,
+        url: &str,
+        body: impl Into<Bytes>,
+        options: &DeliveryOptions,
+    ) -> Result<String, SignwireError> {
+        let (live, settings, body) = (self.live()?, &self.0.settings, body.into());
+        if options.now.is_some() {
+            return Err(ConfigError::argument(
+                "each attempt is signed at its own time, so `now` is only for sign",
+            )
+            .into());
+        }
+        if body.len() > limits::DELIVERY_BODY_BYTES {
+            let message =
+                format!("the body is larger than the limit of {} bytes", limits::DELIVERY_BODY_BYTES);
+            return Err(ConfigError::argument(message).into());
+        }
+        let id = options.checked_id()?;
+        // Signed once now, so that what can never be sent is refused while the caller can still hear.
+        let request = settings.signed(settings.draft(url, &options.headers, body.clone())?, &id, None)?;
+        self.check_url(url).await?;
+        let (url, headers, body) = (request.url.into(), options.headers.clone(), STANDARD.encode(body));
+        let content = Arc::new(Content { id: id.clone(), url, headers, body });
+        let serial = live.serial.fetch_add(1, Ordering::Relaxed);
+        let change = move |parcel: &mut Parcel, now| parcel.enqueue(&content, serial, now);
+        if !live.store.update(&settings.key(&id), change).await? {
+            let message =
+                format!("the id {id} is already that of a delivery with another URL, body or headers");
+            return Err(ConfigError::argument(message).into());
+        }
+        live.changed.notify_waiters();
+        Ok(id)
+    }
+
+    /// Sends deliveries as they come due, until `stop` is cancelled or the sender is closed. An attempt that
+    /// this cuts short is made again by the next worker. It outlasts any outage of the store.
+    pub async fn run(&self, stop: &CancelToken) -> Result<(), SignwireError> {
+        Ok(worker::work(self.live()?, stop, false).await?)
+    }
+
+    /// Sends deliveries until none is pending, retries and their waits included.
+    pub async fn drain(&self) -> Result<(), SignwireError> {
+        self.drain_until(&CancelToken::new()).await
+    }
+
+    /// The same, or until `stop` is cancelled.
+    pub async fn drain_until(&self, stop: &CancelToken) -> Result<(), SignwireError> {
+        Ok(worker::work(self.live()?, stop, true).await?)
+    }
+
+    /// One page of deliveries, newest first.
+    pub async fn deliveries(&self, query: &DeliveryQuery) -> Result<DeliveryPage, SignwireError> {
+        let (live, scope) = (self.live()?, &self.0.settings.scope);
+        let (prefix, limit) = (marks::deliveries(query.state), query.checked_limit()?);
+        let mut after = query.checked_cursor()?.map(|cursor| format!("{prefix}{cursor}"));
+        let mut page = DeliveryPage::default();
+        // A mark can outlast its record or its state, so one batch of them may not fill the page.
+        loop {
+            let (_, found) = live.store.marks(scope, &prefix, after.as_deref(), limit + 1).await?;
+            for mark in &found {
+                let delivery = live.read(&scope.key_of(mark)).await?;
+                let delivery =
+                    delivery.filter(|delivery| query.state.is_none_or(|state| delivery.state == state));
+                if delivery.is_some() && page.items.len() == limit {
+                    page.next_cursor = after.map(|after| const_hex::encode(&after[prefix.len()..]));
+                    return Ok(page);
+                }
+                page.items.extend(delivery);
+                after = Some(mark.as_str().to_owned());
+            }
+            if found.len() <= limit {
+                return Ok(page);
+            }
+        }
+    }
+
+    /// The delivery with this id.
+    pub async fn delivery(&self, id: &str) -> Result<Delivery, SignwireError> {
+        Ok(self.live()?.read(&self.0.settings.key(id)).await?.ok_or_else(|| not_found(id))?)
+    }
+
+    /// Makes a delivery pending again, whatever its state: due now, under its id, with a whole new schedule.
+    pub async fn replay(&self, id: &str) -> Result<(), SignwireError> {
+        let live = self.live()?;
+        let change = |parcel: &mut Parcel, now| parcel.exists().then(|| parcel.replay(now));
+        live.store.update(&self.0.settings.key(id), change).await?.ok_or_else(|| not_found(id))?;
+        live.changed.notify_waiters();
+        Ok(())
+    }
+
+    /// The profile that it follows.
+    pub fn profile(&self) -> &Profile {
+        &self.0.settings.scheme.profile
+    }
+
+    /// Stops this process's `run` and `drain`, and refuses all else but `sign` with the code `closed`.
+    pub fn close(&self) {
+        self.0.live.close().iter().for_each(|live| live.closed.cancel());
+    }
+
+    fn live(&self) -> Result<Arc<Live>, ConfigError> {
+        self.0.live.get(|| {
+            let settings = self.0.settings.clone();
+            let transport = Http::unless(settings.transport.as_ref(), &settings.http)?;
+            let (serial, changed, closed) = Default::default();
+            Ok(Live { store: settings.location.open(), settings, transport, serial, changed, closed })
+        })
+    }
+}
+
+impl Settings {
+    fn key(&self, id: &str) -> Key {
+        self.scope.key("delivery", &[id.as_bytes()])
+    }
+
+    fn draft(
+        &self,
+        url: &str,
+        headers: &[(String, String)],
+        body: Bytes,
+    ) -> Result<SignedRequest, ConfigError> {
+        let mut request = SignedRequest { body, ..unsigned("POST", url).map_err(ConfigError::argument)? };
+        headers
+            .iter()
+            .try_for_each(|(name, value)| {
+                wire::append_header(&mut request.headers, name.as_bytes(), value.as_bytes())
+            })
+            .and_then(|()| check_headers(&request.headers, &self.scheme))
+            .and_then(|()| wire::check_size(&request.headers, &request.body))
+            .map_err(ConfigError::argument)?;
+        request.headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
+        Ok(request)
+    }
+
+    fn signed(
+        &self,
+        mut request: SignedRequest,
+        id: &str,
+        time: Option<Duration>,
+    ) -> Result<SignedRequest, ConfigError> {
+        let time = time.unwrap_or_else(|| since_epoch((self.clock)()));
+        self.scheme
+            .sign(&mut request, &Stamp { id: id.to_owned(), ..self.scheme.stamp(time, random::bytes) })?;
+        Ok(request)
+    }
+}
+
+impl Live {
+    async fn read(&self, key: &Key) -> Result<Option<Delivery>, StoreError> {
+        self.store.update(key, |parcel: &mut Parcel, _| parcel.exists().then(|| Delivery::of(parcel))).await
+    }
+}
+
+fn not_found(id: &str) -> StoreError {
+    let message = format!("no delivery has the id {}; it may have expired", printable(id, 300));
+    StoreError::new(ErrorCode::NotFound, message)
+}
+
+impl fmt::Debug for Sender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Sender").field(self.profile()).finish()
+    }
+}
