@@ -12,7 +12,9 @@ import sys
 from pathlib import Path
 
 from answers.explain import explain_cases
+from answers.requests import request_cases
 from answers.state import inbox_cases, journal_cases, sender_cases
+from answers.webhooks import webhook_cases
 
 KEY_ID, SECRET, OLD_SECRET = "key_live_01", "s3cret/with+signs=", "the-old-secret"
 NOW, NONCE = 1735430400, "unique_abc123"
@@ -211,12 +213,12 @@ def address_cases():
 
 def main():
     files = {
-        "sign.json": sign_cases(),
+        "sign.json": [*sign_cases(), *request_cases()],
         "journal.json": journal_cases(),
         "inbox.json": inbox_cases(),
         "sender.json": sender_cases(),
         "explain.json": explain_cases(),
-        "verify.json": [*every_profile_cases(), *single_profile_cases(), *address_cases()],
+        "verify.json": [*every_profile_cases(), *single_profile_cases(), *address_cases(), *webhook_cases()],
     }
     for name, cases in files.items():
         path = Path(__file__).parent / "conformance" / name

@@ -29,6 +29,12 @@ impl Failure {
         Self { exit: 1, code, ..Self::usage(message) }
     }
 
+    /// Adds a field to the JSON error.
+    pub fn with(mut self, name: &str, value: Value) -> Self {
+        self.details.insert(name.into(), value);
+        self
+    }
+
     pub fn report(mut self, output: Output) -> ExitCode {
         if output.json {
             self.details.extend([

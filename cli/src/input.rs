@@ -34,13 +34,8 @@ impl Content {
     pub fn body(&self, limit: usize) -> Result<Vec<u8>> {
         let data = self.data.as_deref().unwrap_or_default();
         let Some(path) = data.strip_prefix('@') else { return Ok(data.into()) };
-        let (mut body, most) = (Vec::new(), limit as u64 + 1);
-        let read = match path {
-            "-" => std::io::stdin().take(most).read_to_end(&mut body),
-            _ => File::open(path).and_then(|file| file.take(most).read_to_end(&mut body)),
-        };
-        read.map_err(|error| Failure::usage(format!("cannot read the body from {path:?}: {error}")))?;
-        Ok(body)
+        read(path, limit)
+            .map_err(|error| Failure::usage(format!("cannot read the body from {path:?}: {error}")))
     }
 
     pub fn headers(&self) -> Result<Vec<(String, String)>> {
@@ -74,6 +69,16 @@ impl Content {
         }
         Ok(headers)
     }
+}
+
+/// A file, or standard input for `-`, as far as one byte past `limit`.
+pub fn read(path: &str, limit: usize) -> std::io::Result<Vec<u8>> {
+    let (mut bytes, most) = (Vec::new(), limit as u64 + 1);
+    match path {
+        "-" => std::io::stdin().take(most).read_to_end(&mut bytes)?,
+        _ => File::open(path)?.take(most).read_to_end(&mut bytes)?,
+    };
+    Ok(bytes)
 }
 
 pub fn pair(text: &str) -> std::result::Result<(String, String), &'static str> {

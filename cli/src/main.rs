@@ -2,17 +2,20 @@
 
 #![forbid(unsafe_code)]
 
+mod answers;
+mod capture;
 mod commands;
 mod credentials;
 mod failure;
 mod input;
 mod output;
+mod receiving;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use commands::{demo, profiles, request, sandbox, sign, verify};
+use commands::{demo, listen, profiles, request, sandbox, sign, verify};
 use output::Output;
 
 const AFTER_HELP: &str = "\
@@ -47,6 +50,8 @@ enum Command {
     Sign(sign::Args),
     /// Verify a webhook delivery
     Verify(verify::Args),
+    /// Receive webhooks on loopback, and print each as verified, duplicate or refused and why
+    Listen(listen::Args),
     /// Play a provider on loopback, with faults and a ledger
     Sandbox(sandbox::Args),
     /// List, show or check profiles
@@ -61,6 +66,7 @@ fn main() -> ExitCode {
         Command::Request(args) => request::run(*args, output),
         Command::Sign(args) => sign::run(args, output),
         Command::Verify(args) => verify::run(args, output),
+        Command::Listen(args) => listen::run(args, output),
         Command::Sandbox(args) => sandbox::run(args, output),
         Command::Profiles(args) => profiles::run(args, output),
     };

@@ -9,6 +9,18 @@ pub const PROFILE_BYTES: usize = 256 * KIB;
 pub const NESTING: usize = 8;
 /// Placeholders in one template, with its named values written out.
 pub const PLACEHOLDERS: usize = 256;
+/// A scheme's forms of `message`, steps of `key_chain`, and `when` tables.
+pub const ALTERNATIVES: usize = 8;
+/// A scheme's headers, query parameters and body fields together.
+pub const SLOTS: usize = 64;
+/// Components that one HTTP message signature covers.
+pub const COMPONENTS: usize = 64;
+/// Items in one batch of notifications.
+pub const BATCH_ITEMS: usize = 1000;
+/// Fields in a form or query that a scheme reads.
+pub const FORM_PAIRS: usize = 10_000;
+/// Lists and objects inside one another, in a body that is read before it is verified.
+pub const JSON_DEPTH: usize = 128;
 /// A secret, and a secret file.
 pub const SECRET_BYTES: usize = 16 * KIB;
 /// One header that a scheme reads.

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
@@ -9,7 +11,7 @@ use bytes::Bytes;
 
 use crate::error::ConfigError;
 use crate::policy::single_use::{UsedStamps, Window};
-use crate::profile::{Direction, Profile, ProfileSource};
+use crate::profile::{Direction, NonceFormat, Profile, ProfileSource};
 use crate::scheme::{Credentials, Headers, Scheme, SignedRequest, since_epoch, unsigned};
 use crate::secret::Secret;
 use crate::{random, wire};
@@ -72,6 +74,12 @@ impl Signer {
         &self.0.scheme.profile
     }
 
+    /// For tools that print requests: what it signs, and how.
+    #[doc(hidden)]
+    pub fn scheme(&self) -> &Scheme {
+        &self.0.scheme
+    }
+
     /// For tools that print requests: whether the header `name` holds a secret.
     #[doc(hidden)]
     pub fn is_secret_header(&self, name: &http::HeaderName) -> bool {
@@ -83,6 +91,9 @@ impl Signer {
     fn time_for(&self, request: &SignedRequest) -> Result<Duration, ConfigError> {
         let Inner { scheme, used } = &*self.0;
         let now = since_epoch(SystemTime::now());
+        if scheme.spec.nonce == NonceFormat::Rising {
+            return Ok(rising(scheme, now));
+        }
         if !scheme.spec.single_use {
             return Ok(now);
         }
@@ -194,6 +205,17 @@ impl SignRequest<'_> {
             self.request = Err(error);
         }
     }
+}
+
+/// `now`, or the tick after the last one that any signer in this process gave for the same key.
+fn rising(scheme: &Scheme, now: Duration) -> Duration {
+    // Keys that share a counter only make it rise sooner. Counters, unlike a lock, survive a fork.
+    static LATEST: [[AtomicU64; 64]; 3] = [const { [const { AtomicU64::new(0) }; 64] }; 3];
+    let tick = scheme.spec.timestamp.tick().as_micros() as u64;
+    let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(scheme.key_id());
+    let counter = &LATEST[tick.ilog(1000) as usize][hash as usize % 64];
+    let next = |latest: u64| (latest + 1).max(now.as_micros() as u64 / tick);
+    Duration::from_micros(next(counter.update(Ordering::Relaxed, Ordering::Relaxed, next)) * tick)
 }
 
 impl fmt::Debug for Inner {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use signwire::internal::profile::{Direction, MAX_DURATION, spec};
+use signwire::internal::profile::{Direction, MAX_DURATION, Param, spec};
 use signwire::internal::scheme::{Credentials, Scheme};
 use signwire::internal::transport::Clock;
 use signwire::{Client, ClientBuilder, Profile, ProfileSource, Secret, Sender};
@@ -21,6 +21,14 @@ use crate::{Sandbox, SandboxError, server};
 pub const DEFAULT_KEY_ID: &str = "sandbox-key";
 /// The secret that a sandbox accepts unless it is given another. It is valid as text, hex and base64.
 pub const DEFAULT_SECRET: &str = "5a4db0c5a4db0c5a4db0c5a4db0c5a4d";
+
+/// The values that a sandbox accepts for the params that `profile` requires, unless it is given others.
+pub fn default_params(profile: &Profile) -> BTreeMap<String, String> {
+    let required = spec(profile).params.iter().filter(|param| !param.optional && param.default.is_none());
+    let value =
+        |param: &Param| param.choices.first().cloned().unwrap_or_else(|| format!("sandbox-{}", param.name));
+    required.map(|param| (param.name.clone(), value(param))).collect()
+}
 
 /// The options of a [`Sandbox`].
 #[must_use]
@@ -147,7 +155,7 @@ impl SandboxBuilder {
         Ok(Sandbox { provider, client, url, server: None })
     }
 
-    fn provider(self, clock: Clock) -> Result<(Arc<Provider>, ClientBuilder), SandboxError> {
+    fn provider(mut self, clock: Clock) -> Result<(Arc<Provider>, ClientBuilder), SandboxError> {
         let profile = Profile::load(self.profile)?;
         let published = &spec(&profile).rate_limit;
         let limit = self.rate_limit.unwrap_or(published.limit.map(|count| (count, published.window)));
@@ -162,6 +170,9 @@ impl SandboxBuilder {
         let limiter = limit.map(|(count, window)| Limiter::new(count, window, published.segments));
         let faults = Faults::new(self.script, self.fault_rate, self.fault_kinds, self.seed);
 
+        for (name, value) in default_params(&profile) {
+            self.params.entry(name).or_insert_with(|| value.into());
+        }
         let client = Client::builder(&profile).key_id(&self.key_id).secret(self.secret.clone());
         let client =
             self.params.iter().fold(client, |client, (name, value)| client.param(name, value.clone()));

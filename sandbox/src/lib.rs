@@ -20,6 +20,7 @@
 
 mod builder;
 mod control;
+mod dialect;
 mod fault;
 mod idempotency;
 mod limiter;
@@ -36,7 +37,7 @@ use std::sync::Arc;
 
 use signwire::ClientBuilder;
 
-pub use builder::{DEFAULT_KEY_ID, DEFAULT_SECRET, SandboxBuilder};
+pub use builder::{DEFAULT_KEY_ID, DEFAULT_SECRET, SandboxBuilder, default_params};
 pub use fault::Fault;
 pub use visit::{Handling, Visit};
 

@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use http::{Request, Response};
 use signwire::ErrorCode;
-use signwire::internal::profile::{Spec, spec};
+use signwire::internal::profile::{NonceFormat, Spec, spec};
 use signwire::internal::scheme::{Message, Scheme, since_epoch};
 use signwire::internal::transport::Clock;
 
@@ -36,6 +36,8 @@ struct State {
     skew_ms: i64,
     /// Nonces and single-use signatures.
     seen: Recent<()>,
+    /// The highest nonce so far, where they must rise.
+    highest_nonce: Option<u64>,
     limiter: Option<Limiter>,
     refused_for_rate: u64,
     cache: Cache,
@@ -79,6 +81,7 @@ impl Provider {
             faults,
             skew_ms: 0,
             seen: Recent::new(scheme.spec.tolerance + scheme.spec.future_tolerance + Duration::from_secs(1)),
+            highest_nonce: None,
             limiter,
             refused_for_rate: 0,
             cache: Cache::new(&spec(&scheme.profile).idempotency),
@@ -109,9 +112,11 @@ impl Provider {
             .authenticate(&mut state, request, now)
             .and_then(|()| self.work(&mut state, request, fault.as_ref(), now));
         let (handling, operation, response) = match &result {
-            Ok(Some((handling, number))) => {
-                (*handling, Some(format!("op_{number}")), reply::success(request, *number, *handling))
-            }
+            Ok(Some((handling, number))) => (
+                *handling,
+                Some(format!("op_{number}")),
+                reply::success(self.spec(), request, *number, *handling),
+            ),
             Ok(None) => (Handling::Faulted, None, Response::default()),
             Err(refusal) => (Handling::Refused, None, reply::refusal(self.spec(), refusal)),
         };
@@ -166,8 +171,17 @@ impl Provider {
             };
             Refusal::new(401, code.as_str().to_ascii_uppercase(), error.to_string())
         })?;
+        if self.scheme.spec.nonce == NonceFormat::Rising && verified.nonce.is_some() {
+            let nonce =
+                verified.nonce.as_deref().and_then(|text| std::str::from_utf8(text).ok()?.parse().ok());
+            if nonce <= state.highest_nonce {
+                let reason = "a nonce must be a number, and higher than every earlier one on this key";
+                return Err(Refusal::new(401, "NONCE_TOO_LOW", reason));
+            }
+            state.highest_nonce = nonce;
+        }
         let mut reused = |token: &[u8]| state.seen.get_or_insert(token, now.elapsed, || ()).1;
-        if verified.nonce.is_some_and(&mut reused) {
+        if verified.nonce.as_deref().is_some_and(&mut reused) {
             return Err(Refusal::new(
                 401,
                 "NONCE_REUSED",

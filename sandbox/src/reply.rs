@@ -6,11 +6,12 @@ use bytes::Bytes;
 use http::header::{CONTENT_TYPE, DATE, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode};
 use serde::Serialize;
-use serde_json::json;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value, json};
 use signwire::internal::profile::{RateLimitSpec, ResetUnit, Spec};
 use signwire::internal::scheme::since_epoch;
 
+use crate::dialect;
 use crate::fault::{Fault, Kind};
 use crate::limiter::Usage;
 use crate::provider::{Refusal, target};
@@ -51,7 +52,7 @@ impl Answer {
 }
 
 /// The reply of an operation: its id, and the request's JSON echoed byte for byte.
-pub fn success(request: &Request<Bytes>, operation: u64, handling: Handling) -> Response<Bytes> {
+pub fn success(spec: &Spec, request: &Request<Bytes>, operation: u64, handling: Handling) -> Response<Bytes> {
     #[derive(Serialize)]
     struct Operation<'a> {
         id: String,
@@ -59,6 +60,8 @@ pub fn success(request: &Request<Bytes>, operation: u64, handling: Handling) -> 
         target: &'a str,
         #[serde(skip_serializing_if = "Option::is_none")]
         data: Option<&'a RawValue>,
+        #[serde(flatten)]
+        marks: Map<String, Value>,
     }
     let status = if request.method() == Method::POST { StatusCode::CREATED } else { StatusCode::OK };
     let data = serde_json::from_slice(request.body()).ok();
@@ -69,6 +72,7 @@ pub fn success(request: &Request<Bytes>, operation: u64, handling: Handling) -> 
             method: request.method().as_str(),
             target: target(request),
             data,
+            marks: dialect::success(spec),
         },
     );
     if handling == Handling::Replayed {
@@ -80,7 +84,9 @@ pub fn success(request: &Request<Bytes>, operation: u64, handling: Handling) -> 
 /// A refusal. Its reason is in a header too, so that even a bare 429 says why.
 pub fn refusal(spec: &Spec, refusal: &Refusal) -> Response<Bytes> {
     let status = StatusCode::from_u16(refusal.status).unwrap_or(StatusCode::BAD_REQUEST);
-    let mut response = json(status, &json!({"errors": [{"code": refusal.code, "message": refusal.reason}]}));
+    let (status, mut body) = dialect::refusal(spec, status).unwrap_or((status, Map::new()));
+    body.entry("errors").or_insert(json!([{"code": refusal.code, "message": refusal.reason}]));
+    let mut response = json(status, &body);
     if status == StatusCode::TOO_MANY_REQUESTS && spec.rate_limit.bare_429 {
         *response.body_mut() = Bytes::new();
         response.headers_mut().clear();

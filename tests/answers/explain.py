@@ -5,9 +5,10 @@ import hmac
 import json
 from urllib.parse import quote
 
+from answers.common import NOW, b64
+
 KEY = b"a key of twenty-four b.."
 SECRET = "whsec_" + base64.b64encode(KEY).decode()
-NOW = 1735430400
 EVENT = {"id": "evt_1", "to": "Zoë <z@shop.example>", "url": "https://shop.example/1", "items": [1, {}], "x": {"y": 1}}
 BODY = json.dumps(EVENT, separators=(",", ":"), ensure_ascii=False).encode()
 PRETTY = json.dumps(EVENT, indent=2, ensure_ascii=False).encode()
@@ -39,10 +40,6 @@ def stripe(name, cause, signed=BODY, key=SECRET, time=NOW, sent=None, digest="sh
     signature = encode(hmac.digest(key, f"{time}.".encode() + signed, digest))
     headers = rest.pop("headers", [["Stripe-Signature", f"t={sent or time},v1={signature}"]])
     return case(name, cause, headers, signature, **rest)
-
-
-def b64(data):
-    return base64.b64encode(data).decode()
 
 
 def body_cases():

@@ -1,6 +1,7 @@
 //! One module for each subcommand.
 
 pub mod demo;
+pub mod listen;
 pub mod profiles;
 pub mod request;
 pub mod sandbox;

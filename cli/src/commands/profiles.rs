@@ -1,12 +1,11 @@
 //! `signwire profiles`
 
-use std::path::PathBuf;
-
 use serde_json::{Value, json};
-use signwire::Profile;
-use signwire::internal::profile::{SchemeSpec, Source, spec};
+use signwire::internal::profile::{ALGORITHMS, SchemeSpec, Source, spec};
+use signwire::{ErrorCode, Profile};
 
-use crate::failure::Result;
+use crate::answers;
+use crate::failure::{Failure, Result};
 use crate::output::{self, Output};
 
 #[derive(clap::Args)]
@@ -24,10 +23,10 @@ enum Action {
         /// A built-in profile's name, or the path of a .toml file
         profile: String,
     },
-    /// Check a profile file, and say what it signs
+    /// Check a profile, run its known answers, and say what it signs
     Check {
-        /// The file
-        path: PathBuf,
+        /// The path of a profile file, or a built-in profile's name
+        profile: String,
     },
 }
 
@@ -53,11 +52,22 @@ pub fn run(args: Args, output: Output) -> Result {
                 output::body(profile.toml().as_bytes());
             }
         }
-        Action::Check { path } => {
-            let profile = Profile::load(path)?;
+        Action::Check { profile } => {
+            let path = std::path::Path::new(&profile);
+            let profile = if path.is_file() { Profile::load(path) } else { Profile::load(&profile) }?;
+            let (failures, count) = (answers::failures(&profile), spec(&profile).known_answers.len());
+            if !failures.is_empty() {
+                return Err(Failure::check(ErrorCode::SignatureMismatch, failures.join("\n\n")));
+            }
+            let mut value = describe(&profile);
+            value["known_answers"] = count.into();
             output.result(
-                format_args!("{} is valid: {}", profile.name(), summary(&profile)),
-                describe(&profile),
+                format_args!(
+                    "{} is valid: {}\nknown answers passed: {count}",
+                    profile.name(),
+                    summary(&profile)
+                ),
+                value,
             );
         }
     }
@@ -74,14 +84,32 @@ fn summary(profile: &Profile) -> String {
 
 fn describe(profile: &Profile) -> Value {
     let spec = spec(profile);
-    let signs =
-        |scheme: &Option<SchemeSpec>| scheme.as_ref().map(|scheme| json!({ "signs": signed_parts(scheme) }));
+    let signs = |scheme: &Option<SchemeSpec>| {
+        let scheme = scheme.as_ref()?;
+        Some(json!({
+            "signs": signed_parts(scheme),
+            "algorithm": ALGORITHMS.iter().find(|(_, known)| *known == scheme.algorithm).map(|(name, _)| name),
+            "tolerance": scheme.signs(&Source::Timestamp).then_some(scheme.tolerance.as_secs_f64()),
+            "has_id": scheme.id_field.is_some() || scheme.carries(&Source::Id),
+        }))
+    };
+    let params = spec.params.iter().map(|param| {
+        json!({
+            "name": param.name,
+            "description": param.description,
+            "default": param.default,
+            "choices": param.choices,
+            "required": !param.optional && param.default.is_none(),
+            "secret": param.secret,
+        })
+    });
     json!({
         "name": spec.name,
         "title": spec.title,
         "request": signs(&spec.request),
         "webhook": signs(&spec.webhook),
-        "params": spec.params.iter().map(|param| &param.name).collect::<Vec<_>>(),
+        "params": params.collect::<Vec<_>>(),
+        "checked_against": { "vectors": spec.evidence.vectors, "sdk": spec.evidence.sdk },
         "source": spec.sources,
         "unconfirmed": spec.unconfirmed,
         "notes": spec.notes,
@@ -89,17 +117,20 @@ fn describe(profile: &Profile) -> Value {
 }
 
 fn signed_parts(scheme: &SchemeSpec) -> Vec<&'static str> {
-    let parts: [(&str, &[Source]); 7] = [
-        ("method", &[Source::Method]),
-        ("path", &[Source::Path, Source::Target, Source::Url]),
-        ("query", &[Source::Query, Source::Target, Source::Url]),
-        ("body", &[Source::Body]),
-        ("time", &[Source::Timestamp]),
-        ("nonce", &[Source::Nonce]),
-        ("id", &[Source::Id]),
+    let any = |sources: &[Source]| sources.iter().any(|source| scheme.signs(source));
+    let fields = scheme.message().any(&|source, _| matches!(source, Source::Json(_)));
+    let id_in_body = scheme.id_field.is_some() && !scheme.carries(&Source::Id) && scheme.signs_body();
+    let parts = [
+        ("method", any(&[Source::Method])),
+        ("host", any(&[Source::Host, Source::Url, Source::Sigv4Headers])),
+        ("path", any(&[Source::Path, Source::Target, Source::Url])),
+        ("query", any(&[Source::Url]) || scheme.sign_query && any(&[Source::Query, Source::Target])),
+        ("headers", any(&[Source::Sigv4Headers])),
+        ("body", scheme.signs_body()),
+        ("some fields", fields && !scheme.signs_body()),
+        ("time", any(&[Source::Timestamp])),
+        ("nonce", any(&[Source::Nonce])),
+        ("id", any(&[Source::Id]) || id_in_body),
     ];
-    let signed = parts.iter().filter(|(name, sources)| {
-        (*name != "query" || scheme.sign_query) && sources.iter().any(|source| scheme.signs(source))
-    });
-    signed.map(|(name, _)| *name).collect()
+    parts.iter().filter(|(_, signed)| *signed).map(|(name, _)| *name).collect()
 }

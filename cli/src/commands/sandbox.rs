@@ -1,7 +1,7 @@
 //! `signwire sandbox`
 
 use serde_json::json;
-use signwire_sandbox::{DEFAULT_KEY_ID, DEFAULT_SECRET, Fault, Sandbox};
+use signwire_sandbox::{DEFAULT_KEY_ID, DEFAULT_SECRET, Fault, Sandbox, default_params};
 
 use crate::credentials::Credentials;
 use crate::failure::Result;
@@ -64,11 +64,11 @@ pub fn run(args: Args, output: Output) -> Result {
         .script(args.script)
         .fault_rate(args.fault_rate)
         .seed(args.seed);
-    builder = args
-        .credentials
-        .params(&profile)?
-        .into_iter()
-        .fold(builder, |builder, (name, value)| builder.param(name, value));
+    let mut public_params = default_params(&profile);
+    for (name, value) in args.credentials.params(&profile)? {
+        public_params.remove(&name);
+        builder = builder.param(name, value);
+    }
     // The built-in secret is public. One that the user gave is never printed.
     let public_secret = (!args.credentials.has_secret()).then_some(DEFAULT_SECRET);
     if public_secret.is_none() {
@@ -94,14 +94,15 @@ pub fn run(args: Args, output: Output) -> Result {
     let sandbox = builder.start()?;
 
     let text = format!(
-        "{} sandbox listening on {}\nkey id: {key_id}\nsecret: {}",
+        "{} sandbox listening on {}\nkey id: {key_id}\nsecret: {}{}",
         profile.name(),
         sandbox.url(),
-        public_secret.unwrap_or("the one you gave")
+        public_secret.unwrap_or("the one you gave"),
+        public_params.iter().map(|(name, value)| format!("\n{name}: {value}")).collect::<String>()
     );
     output.result(
         text,
-        json!({ "url": sandbox.url(), "profile": profile.name(), "key_id": key_id, "secret": public_secret }),
+        json!({ "url": sandbox.url(), "profile": profile.name(), "key_id": key_id, "secret": public_secret, "params": public_params }),
     );
     if args.until_stdin_closes {
         std::io::copy(&mut std::io::stdin(), &mut std::io::sink())?;

@@ -26,6 +26,9 @@ pub struct Args {
     /// Whether the query is signed with the path [default: the profile's]
     #[arg(long, value_name = "BOOL")]
     sign_query: Option<bool>,
+    /// Show the signed string, with any secret masked, on stderr
+    #[arg(long)]
+    explain: bool,
     /// Also print headers that hold the secret itself, such as Basic authentication
     #[arg(long)]
     show_secrets: bool,
@@ -58,9 +61,13 @@ pub fn run(args: Args, output: Output) -> Result {
         request = request.nonce(nonce);
     }
     let mut signed = request.sign()?;
+    let explanation = args.explain.then(|| signer.scheme().show(&signed.message()).join("\n"));
+    explanation.iter().filter(|_| !output.json).for_each(output::note);
 
-    for (name, value) in
-        signed.headers.iter_mut().filter(|(name, _)| !args.show_secrets && signer.is_secret_header(name))
+    for (name, value) in signed
+        .headers
+        .iter_mut()
+        .filter(|(name, _)| !args.show_secrets && signer.scheme().is_secret_header(name))
     {
         *value = http::HeaderValue::from_static("[secret]");
         output::note(format_args!("the header {name} holds a secret; --show-secrets prints it"));
@@ -75,12 +82,15 @@ pub fn run(args: Args, output: Output) -> Result {
             signwire::internal::text::printable(&signed.body, usize::MAX)
         ));
     }
-    let value = json!({
+    let mut value = json!({
         "method": signed.method.as_str(),
         "url": signed.url.as_str(),
         "headers": output::headers(&signed.headers),
         "body": String::from_utf8_lossy(&signed.body),
     });
+    if let Some(text) = explanation {
+        value["explanation"] = json!({ "text": text });
+    }
     output.result(output::header_lines(&signed.headers), value);
     Ok(())
 }

@@ -2,24 +2,29 @@
 
 use std::time::{Duration, SystemTime};
 
-use serde_json::json;
-use signwire::internal::scheme::since_epoch;
-use signwire::internal::text::printable;
-use signwire::{Verifier, VerifyOptions};
+use signwire::VerifyOptions;
+use signwire::internal::limits;
 
-use crate::credentials::Credentials;
-use crate::failure::Result;
+use crate::capture::Capture;
+use crate::failure::{Failure, Result};
 use crate::input::{self, Content};
-use crate::output::Output;
+use crate::output::{self, Output};
+use crate::receiving::{Receiving, explained, vouched};
 
 #[derive(clap::Args)]
 pub struct Args {
+    /// A captured HTTP request (request line, headers, blank line, body), or - for standard input
+    #[arg(value_name = "FILE", conflicts_with = "data")]
+    capture: Option<String>,
     #[command(flatten)]
     content: Content,
-    /// The public URL that the provider sent to, for schemes that sign it
+    /// Show the signed string, and name the mistake behind a refusal
+    #[arg(long)]
+    explain: bool,
+    /// The public URL that the provider sent to, for schemes that sign it [default: the capture's, with https]
     #[arg(long)]
     url: Option<String>,
-    /// The delivery's method [default: POST]
+    /// The delivery's method [default: the capture's, or POST]
     #[arg(long)]
     method: Option<String>,
     /// The address it came from, to check against the provider's or --allowed-ip
@@ -28,63 +33,64 @@ pub struct Args {
     /// An address or CIDR range that it must come from
     #[arg(long, value_name = "RANGE")]
     allowed_ip: Vec<String>,
-    /// How far the signed time may be from now [default: the profile's]
-    #[arg(long, value_parser = input::duration)]
-    tolerance: Option<Duration>,
     /// The time to check against, in Unix seconds, for a delivery captured earlier
     #[arg(long, value_name = "SECONDS")]
     now: Option<u32>,
     #[command(flatten)]
-    credentials: Credentials,
+    receiving: Receiving,
 }
 
 pub fn run(args: Args, output: Output) -> Result {
-    let profile = args.credentials.profile()?;
-    let mut builder = Verifier::builder(&profile).secrets(args.credentials.secrets()?);
-    builder = args
-        .credentials
-        .params(&profile)?
-        .into_iter()
-        .fold(builder, |builder, (name, value)| builder.param(name, value));
-    if let Some(tolerance) = args.tolerance {
-        builder = builder.tolerance(tolerance);
-    }
-    if !args.allowed_ip.is_empty() {
-        builder = builder.allowed_ips(&args.allowed_ip);
-    }
-    let verifier = builder.build()?;
+    let verifier = args.receiving.verifier(&args.allowed_ip)?;
+    let (mut method, mut url, mut headers) = (args.method, args.url, args.content.headers()?);
+    let body = match &args.capture {
+        Some(path) => {
+            let capture = read_capture(path, verifier.max_body_bytes())?;
+            capture.warning.iter().for_each(output::note);
+            (method, url) = (method.or(Some(capture.method)), url.or(Some(capture.url)));
+            headers.extend(capture.headers);
+            capture.body
+        }
+        None if headers.is_empty() && !args.content.has_body() && url.is_none() => {
+            return Err(Failure::usage(
+                "give a captured request as FILE, or a delivery with --data and --header",
+            ));
+        }
+        None => args.content.body(verifier.max_body_bytes())?,
+    };
 
     let mut options = VerifyOptions::default();
     (options.url, options.method, options.remote_ip) =
-        (args.url.as_deref(), args.method.as_deref(), args.remote_ip.as_deref());
-    options.now = args.now.map(|now| SystemTime::UNIX_EPOCH + Duration::from_secs(now.into()));
-    let hook = verifier.verify_with(
-        args.content.body(verifier.max_body_bytes())?,
-        args.content.headers()?,
-        options,
-    )?;
-
-    let signed = |yes: bool| if yes { "signed" } else { "NOT signed" };
-    let timestamp = hook.timestamp().map(|time| since_epoch(time).as_secs_f64());
-    let text = format!(
-        "verified with secret {}\nbody: {}\ntime: {}\nid:   {}",
-        hook.secret_index(),
-        signed(hook.body_authenticated()),
-        timestamp.map_or(signed(false).to_owned(), |time| format!("{time}, signed")),
-        hook.id().map_or("none".to_owned(), |id| format!(
-            "{}, {}",
-            printable(&*id, 200),
-            signed(hook.id_authenticated())
-        )),
+        (url.as_deref(), method.as_deref(), args.remote_ip.as_deref());
+    // One reading of the clock, so that the verdict and its explanation agree.
+    options.now = Some(
+        args.now.map_or_else(SystemTime::now, |now| SystemTime::UNIX_EPOCH + Duration::from_secs(now.into())),
     );
-    let value = json!({
-        "verified": true,
-        "id": hook.id(),
-        "id_authenticated": hook.id_authenticated(),
-        "timestamp": timestamp,
-        "secret_index": hook.secret_index(),
-        "body_authenticated": hook.body_authenticated(),
-    });
-    output.result(text, value);
-    Ok(())
+    let explanation = args.explain.then(|| verifier.explain_with(&body, &headers, options));
+    explanation.iter().filter(|_| !output.json).for_each(output::line);
+    match verifier.verify_with(&body, &headers, options) {
+        Ok(hook) => {
+            let (text, mut value) = vouched(&hook);
+            if let Some(explanation) = &explanation {
+                value["explanation"] = explained(explanation);
+            }
+            output.result(text, value);
+            Ok(())
+        }
+        Err(error) => Err(match &explanation {
+            Some(explanation) => Failure::from(error).with("explanation", explained(explanation)),
+            None => error.into(),
+        }),
+    }
+}
+
+fn read_capture(path: &str, max_body_bytes: usize) -> Result<Capture> {
+    // Twice the size, for a file in UTF-16.
+    let limit = 2 * (max_body_bytes + limits::REQUEST_HEADER_BYTES);
+    let failure = |problem: String| Failure::usage(format!("cannot read the capture {path:?}: {problem}"));
+    let file = input::read(path, limit).map_err(|error| failure(error.to_string()))?;
+    if file.len() > limit {
+        return Err(failure(format!("it is larger than the limit of {limit} bytes")));
+    }
+    Capture::parse(&file).map_err(failure)
 }

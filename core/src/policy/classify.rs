@@ -67,14 +67,15 @@ fn matches(rule: &Rule, status: u16, body: &[u8]) -> bool {
     }
     let passes = |text: &[u8]| {
         (rule.equals.is_empty() || rule.equals.iter().any(|wanted| wanted.as_bytes() == text))
+            && (rule.starts_with.is_empty()
+                || rule.starts_with.iter().any(|start| text.starts_with(start.as_bytes())))
             && (rule.contains.is_empty() || rule.contains.iter().any(|wanted| contains(text, wanted)))
     };
     let Some(pointer) = &rule.field else { return passes(body.trim_ascii()) };
-    let Some(field) = json::find(body, pointer) else { return false };
     // A list matches if any item does, so an empty list of errors matches nothing.
-    let items = serde_json::from_str::<Vec<&RawValue>>(field.get()).unwrap_or_else(|_| vec![field]);
-    items
-        .iter()
+    json::find_all(body, pointer)
+        .into_iter()
+        .flat_map(|field| serde_json::from_str::<Vec<&RawValue>>(field.get()).unwrap_or_else(|_| vec![field]))
         .filter(|item| item.get() != "null")
         .any(|item| passes(json::scalar(item).as_deref().unwrap_or(item.get()).as_bytes()))
 }

@@ -55,8 +55,13 @@ impl Node {
 
     /// An error that names this value's file and line.
     pub fn error(&self, problem: impl Display) -> ConfigError {
-        let message = printable(format!("{}, line {}: {problem}", self.file, self.line), 2000);
+        let message = printable(format!("{}: {problem}", self.place()), 2000);
         ConfigError::new(ErrorCode::InvalidProfile, message)
+    }
+
+    /// This value's file and line.
+    pub fn place(&self) -> String {
+        format!("{}, line {}", self.file, self.line)
     }
 
     /// The entry `key` of a table.
@@ -67,12 +72,13 @@ impl Node {
         }
     }
 
-    /// Lays `self` over `parent`. Tables merge, `false` removes a table or a header, retry rules go
+    /// Lays `self` over `parent`. Tables merge, `false` removes a table or a slot, retry rules go
     /// before the parent's, and anything else replaces.
     pub fn over(mut self, parent: Self) -> Self {
         match (&mut self.value, parent.value) {
             (Value::Table(own), Value::Table(mut merged)) => {
                 let headers = self.key == "headers";
+                let slots = headers || ["query", "body"].contains(&self.key.as_str());
                 for entry in own.drain(..) {
                     let same = |old: &Self| {
                         old.key == entry.key || headers && old.key.eq_ignore_ascii_case(&entry.key)
@@ -82,7 +88,7 @@ impl Node {
                         continue;
                     };
                     let old = merged.remove(at);
-                    let removable = headers || matches!(old.value, Value::Table(_));
+                    let removable = slots || matches!(old.value, Value::Table(_));
                     if !(removable && matches!(entry.value, Value::Flag(false))) {
                         merged.insert(at, entry.over(old));
                     }

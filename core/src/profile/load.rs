@@ -12,7 +12,7 @@ use crate::{limits, text};
 const FORMAT: u32 = 1;
 
 /// Keys that describe one file, and so are not inherited.
-const NOT_INHERITED: &[&str] = &["title"];
+const NOT_INHERITED: &[&str] = &["title", "known_answers", "checked_against"];
 
 /// A profile's own text and where it came from.
 pub struct Origin {

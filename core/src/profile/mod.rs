@@ -1,15 +1,18 @@
 //! Profiles: a provider's schemes, idempotency rules, limits and error meanings, as data.
 
+mod answer;
 mod builtin;
 mod delivery;
 mod document;
-mod header;
 mod idempotency;
 mod load;
 mod rate_limit;
 mod read;
 mod retry;
+mod rfc9421;
 mod scheme;
+mod slot;
+mod soundness;
 mod spec;
 mod template;
 
@@ -17,15 +20,17 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use answer::{Evidence, KnownAnswer};
 pub use delivery::DeliverySpec;
-pub use header::HeaderSpec;
 pub use idempotency::{IdempotencySpec, KeyScope};
 pub use rate_limit::{RateLimitSpec, ResetUnit};
 pub use read::{MAX_DURATION, parse_duration};
 pub use retry::{BreakerSpec, MAX_ATTEMPTS, Meaning, RetrySpec, Rule};
+pub use rfc9421::{Parameter, Rfc9421Spec};
 pub use scheme::{
     ALGORITHMS, Algorithm, Direction, ENCODINGS, Encoding, NonceFormat, SchemeSpec, TimeFormat, parse_network,
 };
+pub use slot::{Place, Slot};
 pub use spec::{Param, Spec};
 pub use template::{Filter, Part, Source, Template};
 

@@ -127,13 +127,18 @@ impl Node {
 
     pub fn pointer(&self) -> Result<String> {
         Some(self.string()?)
-            .filter(|text| text.starts_with('/'))
+            .filter(|text| is_pointer(text))
             .ok_or_else(|| self.expected("a JSON pointer, such as \"/error/code\""))
     }
 
     pub fn expected(&self, what: &str) -> ConfigError {
         self.error(format_args!("`{}` must be {what}", self.key))
     }
+}
+
+/// Whether `text` is a JSON pointer that goes no deeper than a body may.
+pub fn is_pointer(text: &str) -> bool {
+    text.starts_with('/') && text.matches('/').count() <= crate::limits::JSON_DEPTH
 }
 
 /// Reads a number and its unit: `500ms`, `1.5s`, `5m`, `24h`, `3d`.

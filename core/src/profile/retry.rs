@@ -29,9 +29,12 @@ pub struct RetrySpec {
 pub struct Rule {
     /// Empty is any status.
     pub statuses: Vec<RangeInclusive<u16>>,
-    /// The JSON pointer that `equals` and `contains` look at. Without it they look at the whole body.
+    /// The JSON pointer that the conditions look at, with `*` for any item of a list. Without it, the whole body.
     pub field: Option<String>,
     pub equals: Vec<String>,
+    /// For the sandbox: whether the profile wrote `equals` as numbers.
+    pub numeric: bool,
+    pub starts_with: Vec<String>,
     pub contains: Vec<String>,
     pub meaning: Meaning,
     /// How often one call may be retried because of this rule.
@@ -125,7 +128,7 @@ impl RetrySpec {
 
 impl Rule {
     fn read(node: &Node) -> Result<Self> {
-        node.only(&["status", "field", "equals", "contains", "means", "max_retries"])?;
+        node.only(&["status", "field", "equals", "starts_with", "contains", "means", "max_retries"])?;
         let rule = Self {
             statuses: node.each("status", statuses)?,
             field: node.optional("field", Node::pointer)?,
@@ -134,6 +137,8 @@ impl Rule {
                 Value::Flag(flag) => Ok(flag.to_string()),
                 _ => node.string(),
             })?,
+            numeric: node.each("equals", |node| Ok(matches!(node.value, Value::Integer(_))))?.contains(&true),
+            starts_with: node.each("starts_with", Node::string)?,
             contains: node.each("contains", Node::string)?,
             meaning: node.require("means", "\"rejected\"")?.choice(MEANINGS)?,
             max_retries: node.optional("max_retries", |n| n.number(0..=MAX_ATTEMPTS))?,
@@ -141,6 +146,7 @@ impl Rule {
         if rule.statuses.is_empty()
             && rule.field.is_none()
             && rule.equals.is_empty()
+            && rule.starts_with.is_empty()
             && rule.contains.is_empty()
         {
             return Err(node.error("this rule would match every reply; add `status`, `field` or `contains`"));

@@ -6,17 +6,25 @@ use std::time::Duration;
 use ipnet::IpNet;
 
 use super::Param;
-use super::document::Node;
-use super::header::HeaderSpec;
+use super::document::{Node, Value};
 use super::read::Result;
-use super::template::{Filter, Names, Source, Template};
+use super::rfc9421::Rfc9421Spec;
+use super::slot::{Place, Slot};
+use super::template::{Names, Source, Template};
+use crate::limits;
+use crate::text::suggest;
 
 /// A signature scheme, before any credentials are given.
 #[derive(Clone, Debug)]
 pub struct SchemeSpec {
-    pub message: Template,
+    /// Never empty. The first is signed; all are accepted.
+    pub messages: Vec<Template>,
     pub key: Template,
+    /// The MAC of each of these is the key for the next, and the last one's signs the message.
+    pub key_chain: Vec<Template>,
     pub algorithm: Algorithm,
+    /// Secrets of another kind, told by how they start.
+    pub prefixed_keys: Vec<KeyKind>,
     /// The first is written; all are read.
     pub encodings: Vec<Encoding>,
     pub timestamp: TimeFormat,
@@ -25,15 +33,27 @@ pub struct SchemeSpec {
     /// How far ahead a timestamp may be.
     pub future_tolerance: Duration,
     pub nonce: NonceFormat,
-    pub headers: Vec<HeaderSpec>,
+    pub slots: Vec<Slot>,
+    pub rfc9421: Option<Rfc9421Spec>,
+    /// Schemes that stand in for this one when the param with this index has this value.
+    pub variants: Vec<(usize, String, SchemeSpec)>,
     /// Requests only: whether `{target}` and `{query}` hold the query.
     pub sign_query: bool,
     /// Requests only: whether the provider refuses a signature that it has seen before.
     pub single_use: bool,
-    /// Webhooks only: the JSON pointer to the delivery id, where no header carries `{id}`.
+    /// Webhooks only: the JSON pointer to the delivery id, where no slot carries `{id}`.
     pub id_field: Option<Arc<str>>,
+    /// Webhooks only: the JSON pointer, with `*` for every index, to items that are each signed alone.
+    pub batch: Option<String>,
     /// Webhooks only: the addresses that the provider sends from.
     pub source_ips: Vec<IpNet>,
+}
+
+#[derive(Clone, Debug)]
+pub struct KeyKind {
+    pub prefix: String,
+    pub key: Template,
+    pub algorithm: Algorithm,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,12 +61,18 @@ pub enum Algorithm {
     HmacSha1,
     HmacSha256,
     HmacSha512,
+    /// The key is 32 bytes.
+    Ed25519,
+    /// The key is a SubjectPublicKeyInfo, and it and the signature are in DER.
+    EcdsaP256Sha256,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Hex,
     Base64,
+    /// Written without padding.
+    Base64Url,
     /// Base64 of the lower-case hex text.
     Base64OfHex,
 }
@@ -60,6 +86,10 @@ pub enum TimeFormat {
     Rfc3339,
     /// `2020-12-08T09:08:57.715Z`. Any precision and offset is read.
     Rfc3339Milliseconds,
+    /// `20201208T090857Z`
+    Iso8601Basic,
+    /// `Tue, 08 Dec 2020 09:08:57 GMT`
+    HttpDate,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +99,8 @@ pub enum NonceFormat {
     Hex,
     /// The time, written as `timestamp` says. It must rise with every request on a key, in order of arrival.
     Rising,
+    /// The time, written as `timestamp` says, and then six random digits.
+    TimeAndDigits,
 }
 
 /// Which of a profile's two schemes.
@@ -78,81 +110,152 @@ pub enum Direction {
     Webhook,
 }
 
-const KEYS: &[&str] = &[
-    "message",
-    "key",
-    "algorithm",
-    "encoding",
-    "timestamp",
-    "tolerance",
-    "future_tolerance",
-    "nonce",
-    "values",
-    "headers",
-];
 pub const ALGORITHMS: &[(&str, Algorithm)] = &[
     ("hmac-sha256", Algorithm::HmacSha256),
     ("hmac-sha512", Algorithm::HmacSha512),
     ("hmac-sha1", Algorithm::HmacSha1),
+    ("ed25519", Algorithm::Ed25519),
+    ("ecdsa-p256-sha256", Algorithm::EcdsaP256Sha256),
 ];
-pub const ENCODINGS: &[(&str, Encoding)] =
-    &[("hex", Encoding::Hex), ("base64", Encoding::Base64), ("base64-of-hex", Encoding::Base64OfHex)];
+pub const ENCODINGS: &[(&str, Encoding)] = &[
+    ("hex", Encoding::Hex),
+    ("base64", Encoding::Base64),
+    ("base64url", Encoding::Base64Url),
+    ("base64-of-hex", Encoding::Base64OfHex),
+];
 const TIME_FORMATS: &[(&str, TimeFormat)] = &[
     ("seconds", TimeFormat::Seconds),
     ("milliseconds", TimeFormat::Milliseconds),
     ("microseconds", TimeFormat::Microseconds),
     ("rfc3339", TimeFormat::Rfc3339),
     ("rfc3339-milliseconds", TimeFormat::Rfc3339Milliseconds),
+    ("iso8601-basic", TimeFormat::Iso8601Basic),
+    ("http-date", TimeFormat::HttpDate),
 ];
-const NONCE_FORMATS: &[(&str, NonceFormat)] =
-    &[("uuid", NonceFormat::Uuid), ("hex", NonceFormat::Hex), ("rising", NonceFormat::Rising)];
+const NONCE_FORMATS: &[(&str, NonceFormat)] = &[
+    ("uuid", NonceFormat::Uuid),
+    ("hex", NonceFormat::Hex),
+    ("rising", NonceFormat::Rising),
+    ("time-and-digits", NonceFormat::TimeAndDigits),
+];
+#[rustfmt::skip]
+const KEYS: &[&str] = &[
+    "message", "key", "key_chain", "algorithm", "prefixed_keys", "encoding", "timestamp", "tolerance",
+    "future_tolerance", "nonce", "values", "headers", "query", "body", "rfc9421", "when",
+];
 const DEFAULT_TOLERANCE: Duration = Duration::from_secs(300);
+
+impl Algorithm {
+    /// Whether its key is a public one, which verifies but cannot sign.
+    pub fn is_public(self) -> bool {
+        matches!(self, Self::Ed25519 | Self::EcdsaP256Sha256)
+    }
+}
 
 impl SchemeSpec {
     pub(super) fn read(node: &Node, direction: Direction, params: &[Param]) -> Result<Self> {
-        let own_keys = match direction {
-            Direction::Request => ["sign_query", "single_use"],
-            Direction::Webhook => ["id_field", "source_ips"],
-        };
-        node.only(&[KEYS, &own_keys].concat())?;
-        let names = Names { params, values: node.entries_of("values")? };
-        for value in names.values {
-            if Names::is_built_in(&value.key) || params.iter().any(|param| param.name == value.key) {
-                return Err(value.error(format_args!("the name `{}` is taken; choose another", value.key)));
+        let mut spec = Self::read_alone(node, direction, params)?;
+        for condition in node.entries_of("when")? {
+            let names = params.iter().map(|param| param.name.as_str());
+            let index = names.clone().position(|name| name == condition.key).ok_or_else(|| {
+                condition.error(format_args!(
+                    "unknown param `{}`; {}",
+                    condition.key,
+                    suggest(&condition.key, names)
+                ))
+            })?;
+            for change in condition.entries()? {
+                if !matches!(change.value, Value::Table(_)) || change.get("when").is_some() {
+                    return Err(change.expected("a table of the keys that differ, with no `when` of its own"));
+                }
+                if spec.variants.len() == limits::ALTERNATIVES {
+                    return Err(
+                        change.error(format_args!("`when` takes up to {} tables", limits::ALTERNATIVES))
+                    );
+                }
+                let variant = Self::read_alone(&change.clone().over(node.clone()), direction, params)?;
+                spec.variants.push((index, change.key.clone(), variant));
             }
-            names.template(value)?;
         }
+        Ok(spec)
+    }
+
+    fn read_alone(node: &Node, direction: Direction, params: &[Param]) -> Result<Self> {
+        let own_keys: &[&str] = match direction {
+            Direction::Request => &["sign_query", "single_use"],
+            Direction::Webhook => &["id_field", "batch", "source_ips"],
+        };
+        node.only(&[KEYS, own_keys].concat())?;
+        let names = Names::new(params, node.entries_of("values")?)?;
+        let templates = |key: &str| match node.each(key, |node| names.template(node))? {
+            many if many.len() > limits::ALTERNATIVES => {
+                Err(node.require(key, "")?.expected(&format!("a list of up to {}", limits::ALTERNATIVES)))
+            }
+            few => Ok(few),
+        };
+        let rfc9421 = node.optional("rfc9421", |node| Rfc9421Spec::read(node, names))?;
+        let messages = match (&rfc9421, templates("message")?) {
+            (None, messages) if !messages.is_empty() => messages,
+            (None, _) => {
+                return Err(node.require("message", "\"{timestamp}.{body}\"")?.expected("a template"));
+            }
+            (Some(_), _) => match ["message", "encoding", "timestamp"].iter().find_map(|key| node.get(key)) {
+                Some(fixed) => return Err(fixed.expected("left out, because `rfc9421` fixes it")),
+                None => vec![Template::of(Source::SignatureBase)],
+            },
+        };
+        let KeyKind { key, algorithm, .. } = KeyKind::read(node, names)?;
+        let kind = |node: &Node| KeyKind::read(node.only(&["key", "algorithm"])?, names);
         let tolerance = node.optional("tolerance", Node::positive_duration)?.unwrap_or(DEFAULT_TOLERANCE);
-        let headers = node.require("headers", "{ X-Signature = \"{signature}\" }")?.entries()?;
-        let mut spec = Self {
-            message: names.template(node.require("message", "\"{timestamp}.{body}\"")?)?,
-            key: node
-                .optional("key", |key| names.template(key))?
-                .unwrap_or_else(|| Template::of(Source::Secret)),
-            algorithm: node.optional("algorithm", |n| n.choice(ALGORITHMS))?.unwrap_or(Algorithm::HmacSha256),
-            encodings: node.each("encoding", |n| n.choice(ENCODINGS))?,
+        let mut encodings = node.each("encoding", |n| n.choice(ENCODINGS))?;
+        if encodings.is_empty() {
+            encodings.push(if rfc9421.is_some() { Encoding::Base64 } else { Encoding::Hex });
+        }
+        let spec = Self {
+            messages,
+            key,
+            key_chain: templates("key_chain")?,
+            algorithm,
+            prefixed_keys: node.entries_of("prefixed_keys")?.iter().map(kind).collect::<Result<_>>()?,
+            encodings,
             timestamp: node.optional("timestamp", |n| n.choice(TIME_FORMATS))?.unwrap_or(TimeFormat::Seconds),
             future_tolerance: node.optional("future_tolerance", Node::duration)?.unwrap_or(tolerance),
             tolerance,
             nonce: node.optional("nonce", |n| n.choice(NONCE_FORMATS))?.unwrap_or(NonceFormat::Uuid),
-            headers: headers.iter().map(|header| HeaderSpec::read(header, names)).collect::<Result<_>>()?,
+            slots: Slot::read_all(node, names)?,
+            rfc9421,
+            variants: Vec::new(),
             sign_query: node.optional("sign_query", Node::flag)?.unwrap_or(true),
             single_use: node.optional("single_use", Node::flag)?.unwrap_or(false),
             id_field: node.optional("id_field", Node::pointer)?.map(Arc::from),
+            batch: node.optional("batch", Node::pointer)?,
             source_ips: node.each("source_ips", |n| {
                 parse_network(n.text()?).ok_or_else(|| n.expected("addresses or CIDR ranges"))
             })?,
         };
-        if spec.encodings.is_empty() {
-            spec.encodings.push(Encoding::Hex);
-        }
-        spec.check(node)?;
+        spec.check(node, direction)?;
         Ok(spec)
     }
 
-    /// Whether a change to `source` changes the signature.
+    /// The form of the message that is signed.
+    pub fn message(&self) -> &Template {
+        &self.messages[0]
+    }
+
+    /// Whether a change to `source` changes the signature, be it only through a slot that is signed.
     pub fn signs(&self, source: &Source) -> bool {
-        self.message.uses(source)
+        self.messages.iter().all(|message| message.uses(source))
+            || self.key_chain.iter().any(|step| step.uses(source))
+            || self.rfc9421.as_ref().is_some_and(|standard| standard.signs(source))
+            || self
+                .slots
+                .iter()
+                .any(|slot| slot.uses(source) && !slot.carries(&Source::Signature) && self.covers(slot))
+    }
+
+    /// Whether the whole body is signed.
+    pub fn signs_body(&self) -> bool {
+        self.signs(&Source::Body) || self.signs(&Source::Form)
     }
 
     /// Whether any part of the URL is signed.
@@ -164,62 +267,53 @@ impl SchemeSpec {
 
     /// Whether signing needs `source` for anything.
     pub fn uses(&self, source: &Source) -> bool {
-        self.signs(source) || self.key.uses(source) || self.headers.iter().any(|header| header.uses(source))
+        self.signs(source)
+            || self.messages.iter().chain([&self.key]).any(|template| template.uses(source))
+            || self.slots.iter().any(|slot| slot.uses(source))
     }
 
-    /// Whether a receiver can read `source` from a header.
+    /// Whether a receiver can read `source` from a message.
     pub fn carries(&self, source: &Source) -> bool {
-        self.headers.iter().any(|header| header.carries(source))
+        self.slots.iter().any(|slot| slot.carries(source))
+            || self
+                .rfc9421
+                .as_ref()
+                .is_some_and(|standard| *source == Source::Nonce && standard.signs(source))
     }
 
-    /// Refuses a scheme that parses but could not be verified, or would protect nothing.
-    fn check(&self, node: &Node) -> Result<()> {
-        let fail = |key: &str, problem: &str| Err(node.get(key).unwrap_or(node).error(problem));
-        let is_credential = |source: &Source| {
-            matches!(source, Source::Secret | Source::KeyId | Source::Param(_) | Source::Named(_))
+    /// Whether signing changes the body.
+    pub fn writes_body(&self) -> bool {
+        self.slots.iter().any(|slot| matches!(slot.place, Place::Body { .. }))
+    }
+
+    /// Whether the message takes in the value of `slot`, wherever that may stand.
+    pub(super) fn covers(&self, slot: &Slot) -> bool {
+        let any = |sources: &[Source]| {
+            self.messages.iter().all(|message| sources.iter().any(|source| message.uses(source)))
         };
-        if !self.key.uses(&Source::Secret) {
-            return fail("key", "`key` must use {secret}, or anyone could sign");
-        }
-        if self.key.any(&|source, filters| !is_credential(source) || filters.contains(&Filter::Hmac)) {
-            return fail("key", "`key` may use only {secret}, {key_id} and params, and not the hmac filter");
-        }
-        if !self.message.any(&|source, _| !is_credential(source)) {
-            return fail(
-                "message",
-                "`message` is the same for every request; sign at least {body} or {timestamp}",
-            );
-        }
-        if self.signs(&Source::Signature) {
-            return fail("message", "`message` cannot hold {signature}; remove it");
-        }
-        if !self.carries(&Source::Signature) {
-            return fail(
-                "headers",
-                "no header holds the signature; add one such as X-Signature = \"{signature}\"",
-            );
-        }
-        for (name, source) in [("timestamp", Source::Timestamp), ("nonce", Source::Nonce), ("id", Source::Id)]
-        {
-            if self.signs(&source) && !self.carries(&source) {
-                return fail(
-                    "message",
-                    &format!("{{{name}}} is signed but never sent; add a header that holds it"),
-                );
+        let whole_body = any(&[Source::Body]);
+        match &slot.place {
+            Place::Header(names) => names.len() == 1 && any(&[Source::Header(names[0].clone())]),
+            Place::Query { or_body, .. } => {
+                (any(&[Source::Url]) || self.sign_query && any(&[Source::Query, Source::Target]))
+                    && (whole_body || !or_body)
+            }
+            Place::Body { .. } => {
+                whole_body || slot.name.starts_with('/') && any(&[Source::Json(slot.pointer())])
             }
         }
-        if self.single_use && !self.signs(&Source::Timestamp) {
-            return fail(
-                "single_use",
-                "`single_use` needs {timestamp} in `message`, to tell equal requests apart",
-            );
-        }
-        for (at, header) in self.headers.iter().enumerate() {
-            if self.headers[..at].iter().any(|earlier| earlier.name == header.name) {
-                return fail("headers", &format!("the header `{}` is given twice; remove one", header.title));
-            }
-        }
-        Ok(())
+    }
+}
+
+impl KeyKind {
+    fn read(node: &Node, names: Names<'_>) -> Result<Self> {
+        Ok(Self {
+            prefix: node.key.clone(),
+            key: node
+                .optional("key", |key| names.template(key))?
+                .unwrap_or_else(|| Template::of(Source::Secret)),
+            algorithm: node.optional("algorithm", |n| n.choice(ALGORITHMS))?.unwrap_or(Algorithm::HmacSha256),
+        })
     }
 }
 

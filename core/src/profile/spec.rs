@@ -1,5 +1,6 @@
 //! A whole profile, read and checked.
 
+use super::answer::{Evidence, KnownAnswer};
 use super::delivery::DeliverySpec;
 use super::document::{Node, Value};
 use super::idempotency::IdempotencySpec;
@@ -26,6 +27,8 @@ pub struct Spec {
     pub breaker: BreakerSpec,
     /// `None` if the provider does not say how it retries.
     pub delivery: Option<DeliverySpec>,
+    pub known_answers: Vec<KnownAnswer>,
+    pub evidence: Evidence,
 }
 
 /// A value that the user supplies beside the key id and the secret.
@@ -36,6 +39,8 @@ pub struct Param {
     pub default: Option<String>,
     /// If it is not given, a header that holds it is left out when signing and read when verifying.
     pub optional: bool,
+    /// If there are any, the only values that it may have.
+    pub choices: Vec<String>,
     /// Kept out of messages and logs, like the secret.
     pub secret: bool,
 }
@@ -56,6 +61,8 @@ const KEYS: &[&str] = &[
     "rate_limit",
     "breaker",
     "delivery",
+    "known_answers",
+    "checked_against",
 ];
 
 impl Spec {
@@ -79,6 +86,8 @@ impl Spec {
             rate_limit: root.optional("rate_limit", RateLimitSpec::read)?.unwrap_or_default(),
             breaker: root.optional("breaker", BreakerSpec::read)?.unwrap_or_default(),
             delivery: root.optional("delivery", DeliverySpec::read)?,
+            known_answers: root.optional("known_answers", KnownAnswer::read_all)?.unwrap_or_default(),
+            evidence: root.optional("checked_against", Evidence::read)?.unwrap_or_default(),
             params,
         };
         if spec.request.is_none() && spec.webhook.is_none() {
@@ -107,12 +116,13 @@ impl Param {
         if !matches!(node.value, Value::Table(_)) {
             return Err(node.expected("a table: {} if the user must give it, or { default = \"...\" }"));
         }
-        node.only(&["description", "default", "optional", "secret"])?;
+        node.only(&["description", "default", "optional", "choices", "secret"])?;
         Ok(Self {
             name: node.key.clone(),
             description: node.optional("description", Node::string)?.unwrap_or_default(),
             default: node.optional("default", Node::string)?,
             optional: node.optional("optional", Node::flag)?.unwrap_or(false),
+            choices: node.each("choices", Node::string)?,
             secret: node.optional("secret", Node::flag)?.unwrap_or(false),
         })
     }

@@ -2,7 +2,7 @@
 
 use super::Param;
 use super::document::Node;
-use super::read::Result;
+use super::read::{Result, is_pointer};
 use crate::limits;
 use crate::text::suggest;
 
@@ -28,6 +28,16 @@ pub enum Source {
     Query,
     Target,
     Body,
+    /// The body as a form: each decoded name and value, sorted, with exact repeats left out.
+    Form,
+    /// The text at a JSON pointer, or nothing.
+    Json(String),
+    /// The names of the signed headers, sorted and joined by `;`.
+    SignedHeaders,
+    /// The canonical lines of those headers.
+    Sigv4Headers,
+    /// What an `rfc9421` table stands for.
+    SignatureBase,
     Timestamp,
     Nonce,
     Id,
@@ -38,7 +48,7 @@ pub enum Source {
     Param(usize),
     Header(http::HeaderName),
     /// An entry of the scheme's `values`.
-    Named(Template),
+    Named(String, Template),
 }
 
 /// A step from bytes to bytes.
@@ -52,10 +62,19 @@ pub enum Filter {
     Base64,
     FromHex,
     FromBase64,
-    FromPercent,
+    /// Decodes the escapes of these characters, or all if there are none.
+    FromPercent(String),
     Lower,
     Upper,
     StripPrefix(String),
+    First(usize),
+    /// This text, if the input is empty or an absent header or param.
+    Or(String),
+    /// Turns `{}` into nothing.
+    OmitEmptyJson,
+    TogglePort,
+    Sigv4Path,
+    Sigv4Query,
 }
 
 /// The names that a scheme's templates may use beside the built-in ones.
@@ -73,6 +92,9 @@ const SOURCES: &[(&str, Source)] = &[
     ("query", Source::Query),
     ("target", Source::Target),
     ("body", Source::Body),
+    ("form", Source::Form),
+    ("signed_headers", Source::SignedHeaders),
+    ("sigv4_headers", Source::Sigv4Headers),
     ("timestamp", Source::Timestamp),
     ("nonce", Source::Nonce),
     ("id", Source::Id),
@@ -89,15 +111,24 @@ const FILTERS: &[(&str, Filter)] = &[
     ("base64", Filter::Base64),
     ("from_hex", Filter::FromHex),
     ("from_base64", Filter::FromBase64),
-    ("from_percent", Filter::FromPercent),
+    ("from_percent", Filter::FromPercent(String::new())),
     ("lower", Filter::Lower),
     ("upper", Filter::Upper),
+    ("omit_empty_json", Filter::OmitEmptyJson),
+    ("toggle_port", Filter::TogglePort),
+    ("sigv4_path", Filter::Sigv4Path),
+    ("sigv4_query", Filter::Sigv4Query),
 ];
 
 impl Template {
     /// A template that is one bare placeholder.
     pub fn of(source: Source) -> Self {
         Self { parts: vec![Part::Value(source, Vec::new())] }
+    }
+
+    /// A template with no placeholder.
+    pub fn text(text: &str) -> Self {
+        Self { parts: vec![Part::Text(text.to_owned())] }
     }
 
     /// Whether any placeholder, here or in a named value, passes `test`.
@@ -124,16 +155,31 @@ impl Part {
         match self {
             Self::Text(_) => false,
             Self::Value(source, filters) => {
-                test(source, filters) || matches!(source, Source::Named(inner) if inner.any(test))
+                test(source, filters) || matches!(source, Source::Named(_, inner) if inner.any(test))
             }
         }
     }
 }
 
-impl Names<'_> {
+impl<'a> Names<'a> {
+    /// Checks that each of `values` has a name of its own, and parses.
+    pub fn new(params: &'a [Param], values: &'a [Node]) -> Result<Self> {
+        let names = Self { params, values };
+        for (at, value) in values.iter().enumerate() {
+            if Self::is_built_in(&value.key) || params.iter().any(|param| param.name == value.key) {
+                return Err(value.error(format_args!("the name `{}` is taken; choose another", value.key)));
+            }
+            if at == limits::SLOTS {
+                return Err(value.error(format_args!("a scheme takes up to {} values", limits::SLOTS)));
+            }
+            names.template(value)?;
+        }
+        Ok(names)
+    }
+
     /// Whether `name` is taken by the language itself.
     pub fn is_built_in(name: &str) -> bool {
-        name == "header" || SOURCES.iter().any(|(known, _)| *known == name)
+        ["header", "json"].contains(&name) || SOURCES.iter().any(|(known, _)| *known == name)
     }
 
     /// Parses the text of `node`.
@@ -209,6 +255,11 @@ impl Parser<'_> {
                 |_| node.error(format_args!("`{header}` is not a header name; write {{header:X-Name}}"));
             return header.parse().map(Source::Header).map_err(invalid);
         }
+        if let Some(pointer) = name.strip_prefix("json:") {
+            let invalid =
+                || node.error(format_args!("`{pointer}` is not a JSON pointer; write {{json:/data/id}}"));
+            return is_pointer(pointer).then(|| Source::Json(pointer.to_owned())).ok_or_else(invalid);
+        }
         if let Some(index) = params.iter().position(|param| param.name == name) {
             return Ok(Source::Param(index));
         }
@@ -219,9 +270,11 @@ impl Parser<'_> {
                     limits::NESTING
                 )));
             }
-            return self.template(value, value.text()?, depth + 1).map(Source::Named);
+            return self
+                .template(value, value.text()?, depth + 1)
+                .map(|inner| Source::Named(name.to_owned(), inner));
         }
-        let known = SOURCES.iter().map(|(known, _)| *known).chain(["header:NAME"]);
+        let known = SOURCES.iter().map(|(known, _)| *known).chain(["header:NAME", "json:POINTER"]);
         let known =
             known.chain(params.iter().map(|p| p.name.as_str())).chain(values.iter().map(|v| v.key.as_str()));
         Err(node.error(format_args!("unknown placeholder `{{{name}}}`; {}", suggest(name, known))))
@@ -229,11 +282,19 @@ impl Parser<'_> {
 }
 
 fn filter(node: &Node, name: &str) -> Result<Filter> {
-    if let Some(prefix) = name.strip_prefix("strip_prefix:") {
-        return Ok(Filter::StripPrefix(prefix.to_owned()));
+    match name.split_once(':') {
+        Some(("strip_prefix", text)) => return Ok(Filter::StripPrefix(text.to_owned())),
+        Some(("from_percent", text)) => return Ok(Filter::FromPercent(text.to_owned())),
+        Some(("or", text)) => return Ok(Filter::Or(text.to_owned())),
+        Some(("first", count)) => {
+            let invalid = || node.error(format_args!("`{name}` needs a number of bytes; write first:8"));
+            return count.parse().ok().filter(|count| *count > 0).map(Filter::First).ok_or_else(invalid);
+        }
+        _ => {}
     }
     FILTERS.iter().find(|(known, _)| *known == name).map(|(_, filter)| filter.clone()).ok_or_else(|| {
-        let known = FILTERS.iter().map(|(known, _)| *known).chain(["strip_prefix:TEXT"]);
+        let known =
+            FILTERS.iter().map(|(known, _)| *known).chain(["strip_prefix:TEXT", "or:TEXT", "first:N"]);
         node.error(format_args!("unknown filter `{name}`; {}", suggest(name, known)))
     })
 }

@@ -43,6 +43,7 @@ pairs! {
 }
 
 /// Whether `given` is `wanted` in any case, or as WSGI spells it.
+#[inline]
 pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
     let wanted = wanted.as_str().as_bytes();
     let given = match given.len().checked_sub(wanted.len()) {
@@ -50,10 +51,11 @@ pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
         Some(5) if given.starts_with(b"HTTP_") => &given[5..],
         _ => return false,
     };
-    given
-        .iter()
-        .zip(wanted)
-        .all(|(&given, &wanted)| given.to_ascii_lowercase() == wanted || (given, wanted) == (b'_', b'-'))
+    given == wanted
+        || given
+            .iter()
+            .zip(wanted)
+            .all(|(&given, &wanted)| given.to_ascii_lowercase() == wanted || (given, wanted) == (b'_', b'-'))
 }
 
 /// The first value of the header `name`.
@@ -61,6 +63,13 @@ pub fn first_value<'a>(headers: &'a dyn Headers, name: &HeaderName) -> Option<&'
     let mut first = None;
     headers.visit(&mut |given, value| first = first.or(same_name(given, name).then_some(value)));
     first
+}
+
+/// Every value of the header `name`, less surrounding whitespace.
+pub fn all_values<'a>(headers: &'a dyn Headers, name: &HeaderName) -> Vec<&'a [u8]> {
+    let mut values = Vec::new();
+    headers.visit(&mut |given, value| values.extend(same_name(given, name).then(|| value.trim_ascii())));
+    values
 }
 
 /// What a collection holds under one name.

@@ -1,28 +1,68 @@
 //! What stays the same when a delivery is sent again.
 
-use sha2::Sha256;
+use sha2::{Digest, Sha256};
 
-use super::mac::Mac;
 use super::message::Message;
 use super::parse::Received;
-use super::render::{Context, digest};
-use super::{Key, Scheme};
-use crate::error::{ConfigError, SignwireError};
-use crate::secret::Secret;
+use super::render::digest;
+use super::unit::{Unit, in_form, without_parameter};
+use super::{Key, Scheme, form};
+use crate::error::SignwireError;
+use crate::json;
+use crate::profile::{Place, Source};
 
 impl Scheme {
     /// A digest of what a verified `message` signs. A retry is signed afresh, perhaps with another secret,
     /// so the secret is left out, and so are the time and the nonce if the body tells deliveries apart.
     pub fn identity(&self, message: &Message<'_>) -> Result<[u8; 32], SignwireError> {
-        let mut received = Received::default();
-        self.receive(message.headers, &mut received)?;
-        let mut fields = received.fields;
-        if self.covers.body {
-            (fields.timestamp, fields.nonce) = (None, None);
+        let units = self.units(message).map_err(|gap| self.unverifiable(&gap))?;
+        let mut digests = units
+            .iter()
+            .map(|unit| self.unit_identity(&unit.view(message), unit))
+            .collect::<Result<Vec<_>, _>>()?;
+        // Neither the order of a batch's items nor a repeat among them is signed.
+        digests.sort_unstable();
+        digests.dedup();
+        Ok(match digests[..] {
+            [only] => only,
+            _ => Sha256::digest(digests.concat()).into(),
+        })
+    }
+
+    fn unit_identity(&self, message: &Message<'_>, unit: &Unit<'_>) -> Result<[u8; 32], SignwireError> {
+        if let Some(signature) = &unit.standard {
+            return Ok(signature.identity(message.body));
         }
-        let key = Key { secret: Secret::from(""), mac: Mac::new(self.spec.algorithm, &[]) };
-        let context = Context { scheme: self, key: &key, message, fields: &fields, signature: &[] };
-        let digest = digest::<Sha256>(|sink| context.render(&self.spec.message, sink));
-        Ok(digest.map_err(|gap| ConfigError::argument(self.describe(&gap)))?.into())
+        let mut received = Received::default();
+        self.receive(message.headers, Some(unit), &mut received)?;
+        let (mut fields, mut unstamped) = (received.fields, Unit::default());
+        if self.plan.signs_body {
+            (fields.timestamp, fields.nonce) = (None, None);
+            unstamped = self.unstamped(message);
+        }
+        let (key, message) = (Key::blank(), unstamped.view(message));
+        let context = self.context(&key, &message, &fields);
+        let digest = digest::<Sha256>(|sink| context.render(self.spec.message(), sink));
+        Ok(digest.map_err(|gap| self.unverifiable(&gap))?.into())
+    }
+
+    /// The URL and the body without any time or nonce that travels in them.
+    fn unstamped(&self, message: &Message<'_>) -> Unit<'static> {
+        let mut unit = Unit::default();
+        for slot in
+            self.spec.slots.iter().filter(|slot| slot.uses(&Source::Timestamp) || slot.uses(&Source::Nonce))
+        {
+            let Message { url, body, .. } = unit.view(message);
+            let url = url
+                .filter(|_| matches!(slot.place, Place::Query { .. }))
+                .map(|url| without_parameter(url, &slot.name));
+            let body = match slot.place {
+                _ if in_form(slot, body) => Some(form::without(body, &slot.name)),
+                Place::Body { .. } => json::with(body, &slot.pointer(), "0"),
+                _ => None,
+            };
+            unit = Unit { url: url.or(unit.url), body: body.map(Into::into).or(unit.body), ..unit };
+        }
+        unit
     }
 }

@@ -34,4 +34,9 @@ impl<'a> UrlParts<'a> {
         let (authority, path) = rest.find('/').map_or((rest, "/"), |at| rest.split_at(at));
         Some(Self { host: authority.rsplit('@').next(), path, query })
     }
+
+    /// `host` without its port.
+    pub fn host_name(host: &str) -> &str {
+        host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name)
+    }
 }

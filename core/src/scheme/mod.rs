@@ -1,21 +1,29 @@
 //! The scheme engine. A [`Scheme`] is compiled once from a profile and credentials, and both signs and
 //! verifies. It does no I/O: the time and the nonce are arguments.
 
+mod credentials;
+mod filter;
+mod form;
 mod headers;
 mod identity;
-mod mac;
+mod key;
 mod message;
 mod parse;
+mod plan;
 mod render;
+mod rfc9421;
 mod show;
 mod sign;
+mod sigv4;
+mod tag;
 mod time;
+mod unit;
 mod verify;
+mod write;
 
-use std::collections::BTreeMap;
+use http::HeaderName;
 
-use http::HeaderMap;
-
+pub use credentials::Credentials;
 pub use headers::{Headers, first_value, same_name};
 pub use message::{Message, UrlParts};
 pub use sign::{SignedRequest, Stamp, unsigned};
@@ -23,19 +31,11 @@ pub use time::since_epoch;
 pub use verify::Verified;
 
 use crate::error::ConfigError;
-use crate::profile::{Direction, Filter, Profile, SchemeSpec, Source};
+use crate::profile::{Direction, Profile, SchemeSpec, Source};
 use crate::secret::Secret;
-use crate::text::{printable, suggest};
-use mac::Mac;
-use render::{Buffer, Context, Fields, Gap};
-
-/// What a user supplies to a scheme.
-#[derive(Clone, Debug, Default)]
-pub struct Credentials {
-    pub key_id: Option<String>,
-    pub secrets: Vec<Secret>,
-    pub params: BTreeMap<String, Secret>,
-}
+use key::Key;
+use plan::Plan;
+use render::Gap;
 
 /// One direction of a profile, with its keys ready.
 pub struct Scheme {
@@ -48,21 +48,8 @@ pub struct Scheme {
     params: Vec<Option<Secret>>,
     /// Never empty.
     keys: Vec<Key>,
-    covers: Covers,
-}
-
-struct Key {
-    secret: Secret,
-    mac: Mac,
-}
-
-/// What the signature depends on, worked out once.
-#[derive(Clone, Copy)]
-struct Covers {
-    body: bool,
-    timestamp: bool,
-    nonce: bool,
-    id: bool,
+    plan: Plan,
+    standard: Option<rfc9421::Settings>,
 }
 
 impl Scheme {
@@ -72,7 +59,7 @@ impl Scheme {
         credentials: Credentials,
     ) -> Result<Self, ConfigError> {
         let name = profile.name();
-        let spec = profile.spec.scheme(direction).cloned().ok_or_else(|| {
+        let base = profile.spec.scheme(direction).ok_or_else(|| {
             ConfigError::option(match direction {
                 Direction::Request => {
                     format!("the profile `{name}` signs no requests; use it with a Verifier")
@@ -82,19 +69,18 @@ impl Scheme {
                 }
             })
         })?;
-        let key_id = credentials.key_id.unwrap_or_default();
-        if spec.uses(&Source::KeyId) && key_id.is_empty() {
-            return Err(ConfigError::option(format!("the profile `{name}` needs a key_id")));
-        }
-        check_plain("key_id", key_id.as_bytes())?;
-        let covers = Covers {
-            body: spec.signs(&Source::Body),
-            timestamp: spec.signs(&Source::Timestamp),
-            nonce: spec.signs(&Source::Nonce),
-            id: spec.signs(&Source::Id),
+        let params = credentials::params(&profile, credentials.params)?;
+        let applies = |index: usize, value: &str| {
+            params[index].as_ref().is_some_and(|p| p.expose() == value.as_bytes())
         };
-        let params = bind_params(&profile, &spec, credentials.params)?;
-        let mut scheme = Self { profile, spec, direction, key_id, params, keys: Vec::new(), covers };
+        let variant = base.variants.iter().find(|(index, value, _)| applies(*index, value));
+        let spec = variant.map_or(base, |(.., spec)| spec).clone();
+        let key_id = credentials.key_id.unwrap_or_default();
+        credentials::check_complete(&profile, &spec, &key_id, &params)?;
+
+        let plan = Plan::new(&profile, &spec, direction, &params);
+        let mut scheme =
+            Self { profile, spec, direction, key_id, params, keys: Vec::new(), plan, standard: None };
         let count = credentials.secrets.len();
         if count == 0 {
             return Err(ConfigError::secret("no secret was given"));
@@ -104,6 +90,8 @@ impl Scheme {
             let key = scheme.derive(secret.checked(&name)?, &name)?;
             scheme.keys.push(key);
         }
+        scheme.standard =
+            scheme.spec.rfc9421.as_ref().map(|spec| rfc9421::Settings::new(&scheme, spec)).transpose()?;
         Ok(scheme)
     }
 
@@ -112,97 +100,49 @@ impl Scheme {
         &self.key_id
     }
 
+    /// Whether none of its keys is a public one.
+    pub fn can_sign(&self) -> bool {
+        self.keys.iter().all(|key| key.mac().is_ok())
+    }
+
     /// Whether the scheme writes the header `name` itself.
-    pub fn writes(&self, name: &http::HeaderName) -> bool {
-        self.spec.headers.iter().any(|header| header.name == name)
+    pub fn writes(&self, name: &HeaderName) -> bool {
+        self.spec.slots.iter().any(|slot| slot.header() == Some(name))
+            || self.standard.is_some() && rfc9421::HEADERS.contains(name)
     }
 
-    /// Whether the scheme puts a secret into the header `name`, as Basic authentication does.
-    pub fn is_secret_header(&self, name: &http::HeaderName) -> bool {
-        let mut items =
-            self.spec.headers.iter().filter(|header| header.name == name).flat_map(|header| &header.items);
-        items.any(|item| item.any(&|source, filters| self.is_secret(source, filters)))
-    }
-
-    /// The names of the headers that verifying may read.
-    pub fn header_names(&self) -> Vec<http::HeaderName> {
-        let own =
-            self.spec.headers.iter().flat_map(|header| [&header.name].into_iter().chain(&header.aliases));
-        let names = std::cell::RefCell::new(own.cloned().collect::<Vec<_>>());
-        self.spec.message.any(&|source, _| {
-            if let Source::Header(name) = source {
-                names.borrow_mut().push(name.clone());
-            }
-            false
-        });
-        names.into_inner()
-    }
-
-    /// `text` with every secret blanked out, also in the form that a header gives it. For quoting a
-    /// reply, in which a provider may echo what it was sent.
-    pub fn redact(&self, text: &str) -> String {
-        let message = Message { method: "", url: None, headers: &HeaderMap::new(), body: &[] };
-        let mut hidden: Vec<Buffer> = Vec::new();
-        for key in &self.keys {
-            let context =
-                Context { scheme: self, key, message: &message, fields: &Fields::default(), signature: &[] };
-            let parts =
-                self.spec.headers.iter().flat_map(|header| &header.items).flat_map(|item| &item.parts);
-            let secret_parts =
-                parts.filter(|part| part.any(&|source, filters| self.is_secret(source, filters)));
-            hidden.extend(
-                secret_parts.filter_map(|part| Buffer::collect(|sink| context.part(part, sink)).ok()),
-            );
+    /// The names of the headers that verifying reads, beside any that the sender chose to sign.
+    pub fn header_names(&self) -> Vec<HeaderName> {
+        let names = std::cell::RefCell::new(
+            self.plan.headers.iter().map(|(name, _)| name.clone()).collect::<Vec<_>>(),
+        );
+        let items = self.spec.slots.iter().flat_map(|slot| &slot.items);
+        for template in self.spec.messages.iter().chain(&self.spec.key_chain).chain(items) {
+            template.any(&|source, _| {
+                if let Source::Header(name) = source {
+                    names.borrow_mut().push(name.clone());
+                }
+                false
+            });
         }
-        let params = self.params.iter().zip(&self.profile.spec.params).filter(|(_, param)| param.secret);
-        let secrets =
-            self.keys.iter().map(|key| &key.secret).chain(params.filter_map(|(value, _)| value.as_ref()));
-        let all = hidden.iter().map(|bytes| &bytes[..]).chain(secrets.map(Secret::expose));
-        all.filter_map(|bytes| std::str::from_utf8(bytes).ok())
-            .filter(|secret| !secret.is_empty())
-            .fold(text.to_owned(), |text, secret| {
-                text.replace(secret, "[secret]").replace(&secret.replace('/', "\\/"), "[secret]")
-            })
+        let mut names = names.into_inner();
+        names.extend(rfc9421::HEADERS.into_iter().filter(|_| self.standard.is_some()));
+        names
     }
 
-    /// Whether a placeholder gives away a secret, or something that works like one.
-    fn is_secret(&self, source: &Source, filters: &[Filter]) -> bool {
-        filters.contains(&Filter::Hmac)
-            || *source == Source::Secret
-            || matches!(source, Source::Param(index) if self.profile.spec.params[*index].secret)
-    }
-
-    fn derive(&self, secret: Secret, name: &str) -> Result<Key, ConfigError> {
-        // A `key` template cannot use the hmac filter, so this first MAC is never run.
-        let mut key = Key { secret, mac: Mac::new(self.spec.algorithm, &[]) };
-        let message = Message { method: "", url: None, headers: &HeaderMap::new(), body: &[] };
-        let context = Context {
-            scheme: self,
-            key: &key,
-            message: &message,
-            fields: &Fields::default(),
-            signature: &[],
-        };
-        let bytes = Buffer::collect(|sink| context.render(&self.spec.key, sink)).map_err(|gap| match gap {
-            Gap::Encoding(encoding) => ConfigError::secret(format!(
-                "{name} is not valid {encoding}, as the profile `{}` requires; copy it again from the provider",
-                self.profile.name()
-            )),
-            other => ConfigError::option(self.describe(&other)),
-        })?;
-        if bytes.is_empty() {
-            return Err(ConfigError::secret(format!("{name} is only a prefix; copy the whole secret")));
-        }
-        key.mac = Mac::new(self.spec.algorithm, &bytes);
-        Ok(key)
+    /// Whether the sender chooses which headers are signed.
+    pub fn reads_any_header(&self) -> bool {
+        self.plan.any_header
     }
 
     fn describe(&self, gap: &Gap) -> String {
         let profile = self.profile.name();
         match gap {
-            Gap::Url => format!(
-                "`{profile}` signs the URL; pass the public URL that the provider sent this to as `url`"
-            ),
+            Gap::Url => {
+                format!(
+                    "`{profile}` signs the URL; pass the public URL that the provider sent this to as `url`"
+                )
+            }
             Gap::Host => format!(
                 "`{profile}` signs the whole URL; pass `url` with its scheme and host, as the provider has it"
             ),
@@ -212,6 +152,7 @@ impl Scheme {
                 format!("`{profile}` needs the param `{}`", self.profile.spec.params[*index].name)
             }
             Gap::Encoding(encoding) => format!("a value that `{profile}` decodes is not valid {encoding}"),
+            Gap::Malformed(problem) => problem.clone(),
         }
     }
 }
@@ -220,50 +161,4 @@ impl std::fmt::Debug for Scheme {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Scheme").field("profile", &self.profile.name()).finish_non_exhaustive()
     }
-}
-
-fn bind_params(
-    profile: &Profile,
-    spec: &SchemeSpec,
-    mut given: BTreeMap<String, Secret>,
-) -> Result<Vec<Option<Secret>>, ConfigError> {
-    let declared = &profile.spec.params;
-    if let Some(unknown) = given.keys().find(|name| declared.iter().all(|param| param.name != **name)) {
-        return Err(ConfigError::option(format!(
-            "the profile `{}` has no param `{}`; {}",
-            profile.name(),
-            printable(unknown, 64),
-            suggest(unknown, declared.iter().map(|param| param.name.as_str()))
-        )));
-    }
-    let mut values = Vec::new();
-    for (index, param) in declared.iter().enumerate() {
-        let value = given.remove(&param.name).or_else(|| param.default.as_ref().map(Secret::from));
-        match &value {
-            Some(value) => check_plain(&format!("the param `{}`", param.name), value.expose())?,
-            None if param.optional || !spec.uses(&Source::Param(index)) => {}
-            None => {
-                let about = if param.description.is_empty() {
-                    String::new()
-                } else {
-                    format!(": {}", param.description)
-                };
-                let message =
-                    format!("the profile `{}` needs the param `{}`{about}", profile.name(), param.name);
-                return Err(ConfigError::option(printable(message, 500)));
-            }
-        }
-        values.push(value);
-    }
-    Ok(values)
-}
-
-/// Refuses a value that a header would not carry unchanged.
-fn check_plain(name: &str, value: &[u8]) -> Result<(), ConfigError> {
-    if value.trim_ascii() != value || value.iter().any(u8::is_ascii_control) {
-        return Err(ConfigError::option(format!(
-            "{name} has whitespace around it or a control character in it; remove that"
-        )));
-    }
-    Ok(())
 }

@@ -1,23 +1,24 @@
-//! Taking a received message's headers apart, by the same forms that write them.
+//! Taking a received message's slots apart, by the same forms that write them.
 
 use smallvec::SmallVec;
 
 use super::Scheme;
-use super::headers::{Headers, same_name};
-use super::mac::Tag;
+use super::headers::Headers;
 use super::render::Fields;
+use super::tag::Tag;
+use super::unit::Unit;
 use crate::error::{ErrorCode, VerificationError};
 use crate::limits;
-use crate::profile::{Direction, HeaderSpec, Part, Source, Template};
+use crate::profile::{Direction, Part, Slot, Source, Template};
 
-/// What the headers said.
+/// What the slots said.
 #[derive(Default)]
 pub struct Received<'a> {
     pub fields: Fields<'a>,
     /// The signatures that are well formed.
-    pub tags: SmallVec<[Tag; 2]>,
+    pub tags: SmallVec<[Tag; 4]>,
     /// Pieces that we can work out ourselves, and that must come out the same.
-    pub claims: SmallVec<[(&'a HeaderSpec, &'a Part, &'a [u8]); 2]>,
+    pub claims: SmallVec<[(&'a Slot, &'a Part, &'a [u8]); 2]>,
     /// Signatures offered, well formed or not.
     pub offered: usize,
 }
@@ -26,146 +27,155 @@ type Captures<'a> = SmallVec<[(&'a Part, &'a [u8]); 4]>;
 type Result<T> = std::result::Result<T, VerificationError>;
 
 impl Scheme {
-    /// Reads the scheme's headers, and refuses if one that verifying needs is absent or malformed.
-    pub(super) fn receive<'a>(&'a self, headers: &'a dyn Headers, received: &mut Received<'a>) -> Result<()> {
-        let specs = &self.spec.headers;
-        let mut present: SmallVec<[bool; 16]> = SmallVec::from_elem(false, specs.len());
-        let mut result = Ok(());
+    /// Reads the scheme's slots, and refuses if one that verifying needs is absent or malformed.
+    pub(super) fn receive<'a>(
+        &'a self,
+        headers: &'a dyn Headers,
+        unit: Option<&'a Unit<'a>>,
+        received: &mut Received<'a>,
+    ) -> Result<()> {
+        let (mut present, mut result) = (0, Ok(()));
         headers.visit(&mut |name, value| {
-            let named = |spec: &HeaderSpec| {
-                same_name(name, &spec.name) || spec.aliases.iter().any(|alias| same_name(name, alias))
-            };
-            if let Some(at) = specs.iter().position(named).filter(|_| result.is_ok()) {
-                present[at] = true;
-                result = self.read_header(&specs[at], value, received);
+            if let Some(at) = self.plan.slot_of(name).filter(|_| result.is_ok()) {
+                present |= 1 << at;
+                result = self.read_slot(at, value, received);
             }
         });
         result?;
-        if let Some((spec, _)) =
-            specs.iter().zip(present).find(|(spec, present)| !present && self.needs(spec))
-        {
-            let message = format!(
-                "the header {} is missing; check that this came from {} and that no proxy drops it",
-                spec.title, self.profile.spec.title
-            );
-            return Err(VerificationError::new(ErrorCode::MissingHeader, message));
+        for (at, value) in unit.iter().flat_map(|unit| &unit.values) {
+            present |= 1 << at;
+            received.fields.digested |= self.spec.slots[*at].unless_form();
+            self.read_slot(*at, value, received)?;
         }
-        let Fields { timestamp, nonce, id, .. } = received.fields;
-        let absent = [
-            (received.offered == 0, Source::Signature),
-            (self.covers.timestamp && timestamp.is_none(), Source::Timestamp),
-            (self.covers.nonce && nonce.is_none(), Source::Nonce),
-            (self.covers.id && id.is_none(), Source::Id),
-        ];
-        match absent.iter().find(|(absent, _)| *absent) {
-            Some((_, source)) => Err(misshapen(self.carrier(source))),
-            None if received.tags.is_empty() => Err(malformed(
-                self.carrier(&Source::Signature),
-                &format!(
-                    "holds no signature of {} bytes in the profile's encoding",
-                    self.keys[0].mac.length()
-                ),
-            )),
-            None => Ok(()),
+        let missing = self.plan.needed & !present;
+        if missing != 0 {
+            return Err(self.missing(&self.spec.slots[missing.trailing_zeros() as usize]));
         }
-    }
-
-    /// The header that holds `source`. Loading a profile checks that one does for all that is signed.
-    pub(super) fn carrier(&self, source: &Source) -> &HeaderSpec {
-        self.spec.headers.iter().find(|header| header.carries(source)).unwrap_or(&self.spec.headers[0])
-    }
-
-    /// Whether a message without this header must be refused. A provider wants every header of a request,
-    /// but a delivery need only have those that the signature depends on.
-    fn needs(&self, header: &HeaderSpec) -> bool {
-        let unset = |source: &Source| matches!(source, Source::Param(index) if self.params[*index].is_none());
-        let any = |test: &dyn Fn(&Source) -> bool| {
-            header.items.iter().any(|item| item.any(&|source, _| test(source)))
+        if let Some(signature) = unit.and_then(|unit| unit.standard.as_ref()) {
+            signature.fill(received);
+            return Ok(());
+        }
+        let (plan, fields) = (&self.plan, &received.fields);
+        let absent = match () {
+            () if received.offered == 0 => Source::Signature,
+            () if plan.signs_timestamp && fields.timestamp.is_none() => Source::Timestamp,
+            () if plan.signs_nonce && fields.nonce.is_none() => Source::Nonce,
+            () if plan.signs_id && fields.id.is_none() => Source::Id,
+            () if received.tags.is_empty() => {
+                let problem = "holds no signature of the right length in the profile's encoding";
+                return Err(malformed(self.carrier(&Source::Signature), problem));
+            }
+            () => return Ok(()),
         };
-        any(&|source| match source {
-            Source::Signature | Source::Body => true,
-            Source::Timestamp | Source::Nonce | Source::Id => self.spec.signs(source),
-            _ => unset(source) && self.spec.signs(source),
-        }) || (self.direction == Direction::Request && !any(&unset))
+        Err(misshapen(self.carrier(&absent)))
     }
 
-    fn read_header<'a>(
-        &'a self,
-        spec: &'a HeaderSpec,
-        value: &'a [u8],
-        received: &mut Received<'a>,
-    ) -> Result<()> {
+    /// The slot that holds `source`. Loading a profile checks that one does for all that is signed.
+    pub(super) fn carrier(&self, source: &Source) -> &Slot {
+        let slots = &self.spec.slots;
+        slots.iter().find(|slot| slot.carries(source)).unwrap_or_else(|| &slots[0])
+    }
+
+    #[cold]
+    fn missing(&self, slot: &Slot) -> VerificationError {
+        let title = &self.profile.spec.title;
+        let message =
+            format!("{slot} is missing; check that this came from {title} and that no proxy drops it");
+        VerificationError::new(ErrorCode::MissingHeader, crate::text::printable(message, 500))
+    }
+
+    fn read_slot<'a>(&'a self, at: usize, value: &'a [u8], received: &mut Received<'a>) -> Result<()> {
+        let slot = &self.spec.slots[at];
         if value.len() > limits::HEADER_BYTES {
             return Err(malformed(
-                spec,
+                slot,
                 &format!("is longer than the limit of {} bytes", limits::HEADER_BYTES),
             ));
         }
-        let mut captures = Captures::new();
-        let mut read_item = |item: &'a [u8]| {
+        let (mut captures, mut rest, mut digests) = (Captures::new(), Some(value), false);
+        while let Some(text) = rest {
+            let end = slot.separator.and_then(|separator| memchr::memchr(separator as u8, text));
+            let item = text[..end.unwrap_or(text.len())].trim_ascii();
+            rest = end.map(|end| &text[end + 1..]);
             // The further forms go first: a bare {signature} would match any of them.
-            let mut forms = spec.accept.iter().chain(&spec.items);
-            if forms.any(|form| capture(form, item.trim_ascii(), &mut captures)) {
-                captures.iter().try_for_each(|(part, text)| self.bind(spec, part, text, received))
-            } else if spec.separator.is_none() && self.needs(spec) {
-                Err(misshapen(spec))
-            } else {
-                Ok(())
+            if slot.accept.iter().chain(&slot.items).any(|form| capture(form, item, &mut captures)) {
+                for (part, text) in &captures {
+                    digests |= self.bind(slot, part, text, received)?;
+                }
+            } else if slot.separator.is_none() && self.plan.needed >> at & 1 == 1 {
+                return Err(misshapen(slot));
             }
-        };
-        match spec.separator {
-            Some(separator) => value.split(|&byte| byte == separator as u8).try_for_each(read_item),
-            None => read_item(value),
         }
+        // A digest that is skipped would leave the body unchecked.
+        if self.plan.digests >> at & 1 == 1 && !digests { Err(misshapen(slot)) } else { Ok(()) }
     }
 
+    /// Takes in one piece of a slot, and tells whether it is a claim about the body.
     fn bind<'a>(
         &'a self,
-        spec: &'a HeaderSpec,
+        slot: &'a Slot,
         part: &'a Part,
         text: &'a [u8],
         received: &mut Received<'a>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let bare = match part {
             Part::Value(source, filters) if filters.is_empty() => Some(source),
             _ => None,
         };
         let fields = &mut received.fields;
-        let first = match bare {
-            Some(Source::Signature) => return self.offer(spec, text, received),
-            Some(Source::Timestamp) => *fields.timestamp.get_or_insert(text),
-            Some(Source::Nonce) => *fields.nonce.get_or_insert(text),
-            Some(Source::Id) => *fields.id.get_or_insert(text),
+        let field = match bare {
+            Some(Source::Signature) => return self.offer(slot, text, received).map(|()| false),
+            Some(Source::Timestamp) => &mut fields.timestamp,
+            Some(Source::Nonce) => &mut fields.nonce,
+            Some(Source::Id) => &mut fields.id,
+            Some(Source::SignedHeaders) => &mut fields.signed_headers,
             Some(Source::Param(index)) if self.params[*index].is_none() => {
                 let earlier = fields.params.iter().find(|(at, _)| at == index).map(|(_, text)| *text);
                 fields.params.extend(earlier.is_none().then_some((*index, text)));
-                earlier.unwrap_or(text)
+                &mut { earlier }
             }
-            _ => {
-                if self.direction == Direction::Request || part.any(&|source, _| *source == Source::Body) {
-                    received.claims.push((spec, part, text));
-                }
-                if received.claims.len() > limits::PLACEHOLDERS {
-                    return Err(malformed(spec, "is repeated too often"));
-                }
-                text
-            }
+            _ => return self.claim(slot, part, text, received),
         };
-        if first == text { Ok(()) } else { Err(malformed(spec, "is repeated with different values")) }
+        match field.replace(text) {
+            Some(earlier) if earlier != text => Err(malformed(slot, "is repeated with different values")),
+            _ => Ok(false),
+        }
     }
 
-    fn offer(&self, spec: &HeaderSpec, text: &[u8], received: &mut Received<'_>) -> Result<()> {
+    fn claim<'a>(
+        &self,
+        slot: &'a Slot,
+        part: &'a Part,
+        text: &'a [u8],
+        received: &mut Received<'a>,
+    ) -> Result<bool> {
+        let of_body = part.any(&|source, _| *source == Source::Body);
+        let repeat = |(_, earlier, value): &(_, &Part, &[u8])| std::ptr::eq(*earlier, part) && *value == text;
+        if (of_body || self.direction == Direction::Request) && !received.claims.iter().any(repeat) {
+            received.claims.push((slot, part, text));
+        }
+        if received.claims.len() > limits::PLACEHOLDERS {
+            return Err(malformed(slot, "is repeated too often"));
+        }
+        Ok(of_body)
+    }
+
+    fn offer(&self, slot: &Slot, text: &[u8], received: &mut Received<'_>) -> Result<()> {
         received.offered += 1;
         if received.offered > limits::SIGNATURES {
             return Err(malformed(
-                spec,
+                slot,
                 &format!("holds more than the limit of {} signatures", limits::SIGNATURES),
             ));
         }
-        let length = self.keys[0].mac.length();
-        received
-            .tags
-            .extend(self.spec.encodings.iter().find_map(|&encoding| Tag::decode(text, encoding, length)));
+        for &encoding in &self.spec.encodings {
+            if let Some(tag) = Tag::decode(text, encoding)
+                && self.keys.iter().any(|key| key.lengths().contains(&tag.as_bytes().len()))
+            {
+                received.tags.push(tag);
+                break;
+            }
+        }
         Ok(())
     }
 }
@@ -175,7 +185,11 @@ fn capture<'a>(form: &'a Template, mut text: &'a [u8], captures: &mut Captures<'
     captures.clear();
     for (at, part) in form.parts.iter().enumerate() {
         let length = match (part, form.parts.get(at + 1)) {
-            (Part::Text(literal), _) => text.starts_with(literal.as_bytes()).then_some(literal.len()),
+            (Part::Text(literal), _) => {
+                // Literals are a few bytes long, and a call to compare them would cost more than this loop.
+                let same = literal.len() <= text.len() && literal.bytes().zip(text).all(|(a, b)| a == *b);
+                same.then_some(literal.len())
+            }
             (_, Some(Part::Text(next))) => {
                 text.windows(next.len()).position(|window| window == next.as_bytes())
             }
@@ -191,10 +205,15 @@ fn capture<'a>(form: &'a Template, mut text: &'a [u8], captures: &mut Captures<'
     text.is_empty()
 }
 
-pub fn malformed(header: &HeaderSpec, problem: &str) -> VerificationError {
-    VerificationError::new(ErrorCode::MalformedHeader, format!("the header {} {problem}", header.title))
+#[cold]
+pub fn malformed(slot: &Slot, problem: &str) -> VerificationError {
+    VerificationError::new(
+        ErrorCode::MalformedHeader,
+        crate::text::printable(format!("{slot} {problem}"), 500),
+    )
 }
 
-fn misshapen(header: &HeaderSpec) -> VerificationError {
-    malformed(header, &format!("does not have the form `{}`", header.form))
+#[cold]
+fn misshapen(slot: &Slot) -> VerificationError {
+    malformed(slot, &format!("does not have the form `{}`", slot.form))
 }

@@ -1,17 +1,16 @@
 //! Turning a template into bytes. They are streamed, so a body is never copied to be signed.
 
-use base64::Engine;
-use base64::engine::general_purpose::{STANDARD, STANDARD_PAD_INDIFFERENT};
-use http::HeaderName;
-use sha2::{Digest, Sha256, Sha512};
+use http::{HeaderMap, HeaderName};
+use sha2::Digest;
 use smallvec::SmallVec;
 use zeroize::Zeroize;
 
 use super::headers::{self, Found};
-use super::mac::{Mac, Tag};
 use super::message::{Message, UrlParts};
-use super::{Key, Scheme};
-use crate::profile::{Filter, Part, Source, Template};
+use super::tag::Tag;
+use super::{Key, Scheme, form, sigv4};
+use crate::json;
+use crate::profile::{Part, Source, Template};
 
 /// The values that change from one signature to the next: chosen when signing, read when verifying.
 #[derive(Clone, Default)]
@@ -19,7 +18,11 @@ pub struct Fields<'a> {
     pub timestamp: Option<&'a [u8]>,
     pub nonce: Option<&'a [u8]>,
     pub id: Option<&'a [u8]>,
-    /// Optional params that were not configured but came in a header, by index.
+    pub signed_headers: Option<&'a [u8]>,
+    pub signature_base: &'a [u8],
+    /// Whether a digest of the body is sent in place of signing it as a form.
+    pub digested: bool,
+    /// Optional params that were not configured but came in a slot, by index.
     pub params: Vec<(usize, &'a [u8])>,
 }
 
@@ -43,116 +46,115 @@ pub enum Gap {
     Param(usize),
     /// A filter's input is not in this encoding.
     Encoding(&'static str),
+    /// Something else is wrong with the message, as this text says.
+    Malformed(String),
 }
 
 pub type Sink<'a> = &'a mut dyn FnMut(&[u8]);
 
 /// Bytes between two filters. They may be a secret's, so they are wiped.
 #[derive(Default)]
-pub struct Buffer(SmallVec<[u8; 128]>);
+pub struct Buffer(pub SmallVec<[u8; 128]>);
 
-impl Context<'_> {
-    /// The MAC of the scheme's message.
-    pub fn tag(&self) -> Result<Tag, Gap> {
-        let mut mac = self.key.mac.clone();
-        self.render(&self.scheme.spec.message, &mut |bytes| mac.update(bytes))?;
-        Ok(mac.finish())
+impl Scheme {
+    pub(super) fn context<'a>(
+        &'a self,
+        key: &'a Key,
+        message: &'a Message<'a>,
+        fields: &'a Fields<'a>,
+    ) -> Context<'a> {
+        Context { scheme: self, key, message, fields, signature: &[] }
     }
 
+    /// Runs `work` with the credentials alone, and no message.
+    pub(super) fn bare<T>(&self, key: &Key, work: impl FnOnce(Context<'_>) -> T) -> T {
+        let message = Message { method: "", url: None, headers: &HeaderMap::new(), body: &[] };
+        work(self.context(key, &message, &Fields::default()))
+    }
+}
+
+impl Context<'_> {
+    /// The MAC of `message`.
+    #[inline]
+    pub fn tag(&self, message: &Template) -> Result<Tag, Gap> {
+        let mac = self.key.mac()?;
+        if self.scheme.spec.key_chain.is_empty() {
+            return mac.tag(|sink| self.render(message, sink));
+        }
+        let mut derived = None;
+        for step in &self.scheme.spec.key_chain {
+            let mut key = derived.as_ref().unwrap_or(mac).tag(|sink| self.render(step, sink))?;
+            derived = Some(mac.rekeyed(key.as_bytes()));
+            key.bytes.zeroize();
+        }
+        derived.as_ref().unwrap_or(mac).tag(|sink| self.render(message, sink))
+    }
+
+    #[inline]
     pub fn render(&self, template: &Template, sink: Sink<'_>) -> Result<(), Gap> {
         template.parts.iter().try_for_each(|part| self.part(part, sink))
     }
 
+    #[inline]
     pub fn part(&self, part: &Part, sink: Sink<'_>) -> Result<(), Gap> {
         match part {
             Part::Text(text) => sink(text.as_bytes()),
+            Part::Value(source, filters) if filters.is_empty() => self.source(source, sink)?,
             Part::Value(source, filters) => self.filtered(source, filters, sink)?,
         }
         Ok(())
     }
 
-    fn filtered(&self, source: &Source, filters: &[Filter], sink: Sink<'_>) -> Result<(), Gap> {
-        let Some((last, earlier)) = filters.split_last() else { return self.source(source, sink) };
-        let feed = |sink: Sink<'_>| self.filtered(source, earlier, sink);
-        let whole = || Buffer::collect(feed);
-        match last {
-            Filter::Sha256 => sink(&digest::<Sha256>(feed)?),
-            Filter::Sha512 => sink(&digest::<Sha512>(feed)?),
-            Filter::Hmac => {
-                let mut mac: Mac = self.key.mac.clone();
-                feed(&mut |bytes| mac.update(bytes))?;
-                sink(mac.finish().as_bytes());
-            }
-            Filter::Hex => {
-                let input = whole()?;
-                let mut out = Buffer::zeroed(2 * input.len());
-                const_hex::encode_to_slice(&*input, &mut out.0).expect("the buffer is twice the input");
-                sink(&out);
-            }
-            Filter::Base64 => {
-                let input = whole()?;
-                let mut out = Buffer::zeroed(input.len().div_ceil(3) * 4);
-                STANDARD.encode_slice(&*input, &mut out.0).expect("the buffer fits the padded output");
-                sink(&out);
-            }
-            Filter::FromHex => {
-                let input = whole()?;
-                let mut out = Buffer::zeroed(input.len() / 2);
-                const_hex::decode_to_slice(&*input, &mut out.0).map_err(|_| Gap::Encoding("hex"))?;
-                sink(&out);
-            }
-            Filter::FromBase64 => {
-                let input = whole()?;
-                let mut out = Buffer::zeroed(input.len() + 3);
-                let size = STANDARD_PAD_INDIFFERENT.decode_slice(&*input, &mut out.0);
-                sink(&out[..size.map_err(|_| Gap::Encoding("base64"))?]);
-            }
-            Filter::FromPercent => sink(&Buffer(percent_encoding::percent_decode(&whole()?).collect())),
-            Filter::Lower => sink(&Buffer(whole()?.iter().map(u8::to_ascii_lowercase).collect())),
-            Filter::Upper => sink(&Buffer(whole()?.iter().map(u8::to_ascii_uppercase).collect())),
-            Filter::StripPrefix(prefix) => {
-                let input = whole()?;
-                sink(input.strip_prefix(prefix.as_bytes()).unwrap_or(&input));
-            }
-        }
-        Ok(())
-    }
-
-    fn source(&self, source: &Source, sink: Sink<'_>) -> Result<(), Gap> {
+    #[inline]
+    pub fn source(&self, source: &Source, sink: Sink<'_>) -> Result<(), Gap> {
         let Self { scheme, message, fields, .. } = self;
-        let url = || message.url.and_then(UrlParts::new).ok_or(Gap::Url);
-        let query = || Ok(url()?.query.filter(|_| scheme.spec.sign_query));
-        let bytes = match source {
-            Source::Named(template) => return self.render(template, sink),
+        sink(match source {
             Source::Method => message.method.as_bytes(),
-            Source::Url => url()?.host.and(message.url).ok_or(Gap::Host)?.as_bytes(),
-            Source::Host => url()?.host.ok_or(Gap::Host)?.as_bytes(),
-            Source::Path => url()?.path.as_bytes(),
-            Source::Query => query()?.unwrap_or_default().as_bytes(),
-            Source::Target => {
-                sink(url()?.path.as_bytes());
-                let Some(query) = query()? else { return Ok(()) };
-                sink(b"?");
-                query.as_bytes()
-            }
             Source::Body => message.body,
             Source::Timestamp => fields.timestamp.unwrap_or_default(),
             Source::Nonce => fields.nonce.unwrap_or_default(),
             Source::Id => fields.id.unwrap_or_default(),
+            Source::SignedHeaders => fields.signed_headers.unwrap_or_default(),
+            Source::SignatureBase => fields.signature_base,
             Source::KeyId => scheme.key_id.as_bytes(),
             Source::Secret => self.key.secret.expose(),
             Source::Signature => self.signature,
+            Source::Named(_, template) => return self.named(template, sink),
+            Source::Url | Source::Host | Source::Path | Source::Query | Source::Target => {
+                return self.url(source, sink);
+            }
+            Source::Form if fields.digested => &[],
+            Source::Form => return form::sorted(message.body, sink),
+            Source::Json(pointer) => return json_field(message.body, pointer, sink),
+            Source::Sigv4Headers => {
+                return sigv4::headers(message, fields.signed_headers.unwrap_or_default(), sink);
+            }
             Source::Param(index) => match &scheme.params[*index] {
                 Some(value) => value.expose(),
                 None => fields.params.iter().find(|(at, _)| at == index).ok_or(Gap::Param(*index))?.1,
             },
-            Source::Header(name) => match headers::find(message.headers, name) {
-                Found::One(value) => value,
-                Found::Absent => return Err(Gap::Header(name.clone())),
-                Found::Conflict => return Err(Gap::ConflictingHeader(name.clone())),
-            },
+            Source::Header(name) => header(message, name)?,
+        });
+        Ok(())
+    }
+
+    /// Apart, so that the recursion does not keep the common sources from being inlined.
+    #[inline(never)]
+    fn named(&self, template: &Template, sink: Sink<'_>) -> Result<(), Gap> {
+        self.render(template, sink)
+    }
+
+    fn url(&self, source: &Source, sink: Sink<'_>) -> Result<(), Gap> {
+        let url = self.message.url.and_then(UrlParts::new).ok_or(Gap::Url)?;
+        let query = url.query.filter(|_| self.scheme.spec.sign_query);
+        let pieces = match (source, query) {
+            (Source::Url, _) => [url.host.and(self.message.url).ok_or(Gap::Host)?, "", ""],
+            (Source::Host, _) => [url.host.ok_or(Gap::Host)?, "", ""],
+            (Source::Query, _) => [query.unwrap_or_default(), "", ""],
+            (Source::Target, Some(query)) => [url.path, "?", query],
+            _ => [url.path, "", ""],
         };
-        sink(bytes);
+        pieces.iter().for_each(|piece| sink(piece.as_bytes()));
         Ok(())
     }
 }
@@ -165,7 +167,7 @@ impl Buffer {
         Ok(buffer)
     }
 
-    fn zeroed(length: usize) -> Self {
+    pub fn zeroed(length: usize) -> Self {
         Self(SmallVec::from_elem(0, length))
     }
 
@@ -201,4 +203,18 @@ pub fn digest<D: Digest>(
     let mut hasher = D::new();
     feed(&mut |bytes| hasher.update(bytes))?;
     Ok(hasher.finalize())
+}
+
+fn header<'a>(message: &Message<'a>, name: &HeaderName) -> Result<&'a [u8], Gap> {
+    match headers::find(message.headers, name) {
+        Found::One(value) => Ok(value),
+        Found::Absent => Err(Gap::Header(name.clone())),
+        Found::Conflict => Err(Gap::ConflictingHeader(name.clone())),
+    }
+}
+
+fn json_field(body: &[u8], pointer: &str, sink: Sink<'_>) -> Result<(), Gap> {
+    let value = json::field(body, pointer).map_err(Gap::Malformed)?;
+    sink(value.unwrap_or_default().as_bytes());
+    Ok(())
 }

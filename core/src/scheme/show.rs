@@ -1,35 +1,63 @@
 //! Showing a person what a scheme signs, and trying it with one thing changed.
 
 use super::Scheme;
+use super::credentials::{MASK, is_secret};
+use super::key::Material;
 use super::message::Message;
 use super::parse::Received;
-use super::render::{Buffer, Context, Gap};
-use crate::profile::{Part, SchemeSpec, Template};
+use super::render::{Buffer, Context};
+use super::unit::Unit;
+use crate::profile::{Filter, Part, SchemeSpec, Source, Template};
 use crate::secret::Secret;
-use crate::text::{replace, visible};
+use crate::text::visible;
 
-const MASK: &[u8] = b"[secret]";
+/// A public-key operation takes about as long as hashing this many bytes.
+const PUBLIC_KEY_COST: usize = 512 * 1024;
+/// Reading fields out of a body takes about this many times as long as hashing it.
+const PARSING_COST: usize = 16;
 
 impl Scheme {
-    /// Lines that show the string that `message` signs, with secrets masked. None if it cannot be put together.
+    /// Lines that show the string that `message` signs, and any value that is hashed into it, with secrets
+    /// masked. In a batch it is the first item that fails. There are none if the string cannot be put together.
     pub fn show(&self, message: &Message<'_>) -> Vec<String> {
-        let mut received = Received::default();
-        // A signature that cannot be read does not stop the rest from being shown.
-        if self.receive(message.headers, &mut received).is_err() && received.offered == 0 {
+        let Ok(units) = self.units(message) else { return Vec::new() };
+        let fails = |unit| self.check(&Unit::view(unit, message), Some(unit)).is_err();
+        let at = if units.len() > 1 { units.iter().position(fails).unwrap_or(0) } else { 0 };
+        let (unit, mut received) = (&units[at], Received::default());
+        // A signature that cannot be decoded does not stop the rest from being shown.
+        if self.receive(message.headers, Some(unit), &mut received).is_err() && received.offered == 0 {
             return Vec::new();
         }
-        let context =
-            Context { scheme: self, key: &self.keys[0], message, fields: &received.fields, signature: &[] };
-        let Ok(text) = self.masked(&context, &self.spec.message) else { return Vec::new() };
-        vec![format!("Signed string: {text}")]
+        let message = unit.view(message);
+        let context = self.context(&self.keys[0], &message, &received.fields);
+        let item = if units.len() > 1 { format!(" of item {}", at + 1) } else { String::new() };
+        let hashed = self.spec.message().parts.iter().filter_map(|part| match part {
+            Part::Value(Source::Named(name, inner), filters)
+                if filters.iter().any(|filter| matches!(filter, Filter::Sha256 | Filter::Sha512)) =>
+            {
+                Some((format!("Hashed into it as {{{name}}}"), inner))
+            }
+            _ => None,
+        });
+        let shown = std::iter::once((format!("Signed string{item}"), self.spec.message())).chain(hashed);
+        shown
+            .filter_map(|(title, template)| Some(format!("{title}: {}", self.masked(&context, template)?)))
+            .collect()
     }
 
-    /// A copy with its spec edited and other secrets, which are taken as they are.
+    /// A copy with other secrets, which are taken as they are, and an edit to how it signs but not to what.
     pub fn altered(&self, edit: impl FnOnce(&mut SchemeSpec), secrets: Vec<Secret>) -> Option<Self> {
-        let mut spec = self.spec.clone();
-        edit(&mut spec);
-        let (profile, key_id, params) = (self.profile.clone(), self.key_id.clone(), self.params.clone());
-        let mut scheme = Self { profile, spec, key_id, params, keys: Vec::new(), ..*self };
+        let mut scheme = Self {
+            profile: self.profile.clone(),
+            spec: self.spec.clone(),
+            direction: self.direction,
+            key_id: self.key_id.clone(),
+            params: self.params.clone(),
+            keys: Vec::new(),
+            plan: self.plan.clone(),
+            standard: self.standard.clone(),
+        };
+        edit(&mut scheme.spec);
         scheme.keys = secrets.into_iter().filter_map(|secret| scheme.derive(secret, "").ok()).collect();
         (!scheme.keys.is_empty()).then_some(scheme)
     }
@@ -41,34 +69,45 @@ impl Scheme {
 
     /// Whether `message` has all that the scheme needs, in the scheme's form.
     pub fn can_read(&self, message: &Message<'_>) -> bool {
-        self.receive(message.headers, &mut Received::default()).is_ok()
+        self.read(message, |_| ()).is_some()
     }
 
     /// The text of the signed time.
     pub fn sent_timestamp(&self, message: &Message<'_>) -> Option<Vec<u8>> {
-        let mut received = Received::default();
-        self.receive(message.headers, &mut received).ok()?;
-        received.fields.timestamp.filter(|_| self.covers.timestamp).map(<[u8]>::to_vec)
+        self.read(message, |received| received.fields.timestamp.map(<[u8]>::to_vec))?
+            .filter(|_| self.plan.signs_timestamp)
     }
 
     /// The work of checking `message`, as a number of bytes hashed.
     pub fn cost(&self, message: &Message<'_>) -> usize {
-        self.keys.len().saturating_mul(message.body.len() + 4096)
+        let mut size = message.body.len() + message.url.map_or(0, str::len) + 4096;
+        message.headers.visit(&mut |name, value| size += name.len() + value.len());
+        let parsed = if self.plan.headers_only { size } else { size.saturating_mul(PARSING_COST) };
+        let each = self.keys.iter().map(|key| match key.material {
+            Material::Shared(_) => parsed,
+            Material::Public(_) => (parsed + PUBLIC_KEY_COST)
+                .saturating_mul(self.read(message, |received| received.tags.len()).unwrap_or(1)),
+        });
+        each.fold(0, usize::saturating_add).saturating_mul(self.spec.messages.len())
     }
 
-    fn masked(&self, context: &Context<'_>, template: &Template) -> Result<String, Gap> {
-        let hidden = |part: &Part| part.any(&|source, filters| self.is_secret(source, filters));
+    fn read<T>(&self, message: &Message<'_>, pick: impl FnOnce(&Received<'_>) -> T) -> Option<T> {
+        let (units, mut received) = (self.units(message).ok()?, Received::default());
+        self.receive(message.headers, units.first(), &mut received).ok()?;
+        Some(pick(&received))
+    }
+
+    fn masked(&self, context: &Context<'_>, template: &Template) -> Option<String> {
         let bytes = Buffer::collect(|sink| {
             template.parts.iter().try_for_each(|part| {
-                if hidden(part) {
+                if is_secret(&self.profile, part) {
                     sink(MASK);
                     return Ok(());
                 }
                 context.part(part, sink)
             })
-        })?;
+        });
         // Masked before it is escaped and cut short, after which a secret would no longer be found.
-        let mask = |bytes: Vec<u8>, secret: &Secret| replace(&bytes, secret.expose(), MASK);
-        Ok(visible(&self.secrets().iter().fold(bytes.to_vec(), mask)))
+        Some(visible(&self.redact_bytes(&bytes.ok()?)))
     }
 }

@@ -4,15 +4,17 @@ use std::fmt;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, Method};
+use http::{HeaderMap, Method};
 use sha2::Sha256;
 use url::Url;
 
-use super::Scheme;
 use super::message::Message;
-use super::render::{Context, Fields, Gap, digest};
+use super::render::{Fields, Gap, digest};
+use super::unit::batch;
+use super::{Scheme, sigv4};
 use crate::error::ConfigError;
-use crate::profile::{HeaderSpec, NonceFormat, Source};
+use crate::json;
+use crate::profile::{NonceFormat, Source};
 use crate::wire;
 
 /// A request that is ready to send. Send exactly this URL, these headers and this body.
@@ -55,96 +57,85 @@ impl Scheme {
             _ if !self.spec.carries(&Source::Nonce) => String::new(),
             NonceFormat::Uuid => uuid::Builder::from_random_bytes(random()).as_uuid().to_string(),
             NonceFormat::Rising => self.spec.timestamp.write(time),
+            NonceFormat::TimeAndDigits => {
+                format!(
+                    "{}{}",
+                    self.spec.timestamp.write(time),
+                    100_000 + u128::from_le_bytes(random()) % 900_000
+                )
+            }
             NonceFormat::Hex => const_hex::encode(&random()[..8]),
         };
         Stamp { timestamp: self.spec.timestamp.write(time), nonce, id: String::new() }
     }
 
-    /// Adds the scheme's headers to `request`, in place of any it has under those names. A header that
-    /// is a list gets one signature for each secret; any other is signed with the first.
+    /// Writes the scheme's slots into `request`, in place of any that it has under those names. A slot that is a
+    /// list gets one signature for each secret; any other is signed with the first.
     pub fn sign(&self, request: &mut SignedRequest, stamp: &Stamp) -> Result<(), ConfigError> {
-        let fields = stamp.fields();
-        // The message may cover the scheme's own headers, so those without a signature go in first.
-        self.write_headers(request, &fields, &[])?;
-        let lists = self.spec.headers.iter().any(|h| h.separator.is_some() && h.carries(&Source::Signature));
-        let message = request.message();
-        let signatures = self.keys.iter().take(if lists { self.keys.len() } else { 1 }).map(|key| {
-            let context = Context { scheme: self, key, message: &message, fields: &fields, signature: &[] };
-            Ok(context.tag()?.encode(self.spec.encodings[0]))
-        });
-        let signatures = signatures.collect::<Result<Vec<_>, Gap>>().map_err(|gap| self.unsignable(&gap))?;
-        self.write_headers(request, &fields, &signatures)
+        let result = match &self.spec.batch {
+            Some(pointer) => self.sign_batch(request, stamp, pointer),
+            None => self.sign_unit(request, stamp),
+        };
+        result.map_err(|gap| self.unsignable(&gap))
     }
 
     /// A digest that two requests share exactly when the same stamp gives them the same signature.
     pub fn fingerprint(&self, request: &SignedRequest) -> Result<[u8; 32], ConfigError> {
-        let (mut request, stamp) = (request.clone(), Stamp::default());
-        let fields = stamp.fields();
-        self.write_headers(&mut request, &fields, &[])?;
-        let context = Context {
-            scheme: self,
-            key: &self.keys[0],
-            message: &request.message(),
-            fields: &fields,
-            signature: &[],
-        };
-        let digest = digest::<Sha256>(|sink| context.render(&self.spec.message, sink));
+        let digest = self.prepare(&mut request.clone(), &Stamp::default(), |request, fields| {
+            digest::<Sha256>(|sink| {
+                self.context(&self.keys[0], &request.message(), fields).render(self.spec.message(), sink)
+            })
+        });
         Ok(digest.map_err(|gap| self.unsignable(&gap))?.into())
     }
 
-    /// Writes the headers that hold a signature or, given no signatures, those that do not.
-    fn write_headers(
-        &self,
-        request: &mut SignedRequest,
-        fields: &Fields<'_>,
-        signatures: &[String],
-    ) -> Result<(), ConfigError> {
-        for header in
-            self.spec.headers.iter().filter(|h| h.carries(&Source::Signature) != signatures.is_empty())
-        {
-            let bytes = match self.header_value(header, &request.message(), fields, signatures) {
-                Ok(bytes) => bytes,
-                Err(Gap::Param(_)) if signatures.is_empty() => continue,
-                Err(gap) => return Err(self.unsignable(&gap)),
-            };
-            let mut value = HeaderValue::from_maybe_shared(Bytes::from(bytes)).map_err(|_| {
-                ConfigError::argument(format!(
-                    "the value for {} has a line break or another control character",
-                    header.title
-                ))
-            })?;
-            value.set_sensitive(!signatures.is_empty() || self.is_secret_header(&header.name));
-            request.headers.insert(header.name.clone(), value);
-        }
+    fn sign_batch(&self, request: &mut SignedRequest, stamp: &Stamp, pointer: &str) -> Result<(), Gap> {
+        let body = request.body.clone();
+        let signed = batch(&body, pointer)?.into_iter().map(|item| {
+            let mut alone = SignedRequest { body: body.slice_ref(item), ..request.clone() };
+            self.sign_unit(&mut alone, stamp).map(|()| (item, alone.body))
+        });
+        request.set_body(json::splice(&body, signed.collect::<Result<Vec<_>, _>>()?));
         Ok(())
     }
 
-    fn header_value(
-        &self,
-        header: &HeaderSpec,
-        message: &Message<'_>,
-        fields: &Fields<'_>,
-        signatures: &[String],
-    ) -> Result<Vec<u8>, Gap> {
-        let mut value = Vec::with_capacity(96);
-        for item in &header.items {
-            let copies = if header.separator.is_some() && item.carries(&Source::Signature) {
-                signatures.len()
-            } else {
-                1
-            };
-            for (at, key) in self.keys.iter().take(copies).enumerate() {
-                value.extend(header.separator.filter(|_| !value.is_empty()).map(|separator| separator as u8));
-                let signature = signatures.get(at).map_or(&[][..], |signature| signature.as_bytes());
-                Context { scheme: self, key, message, fields, signature }
-                    .render(item, &mut |bytes| value.extend(bytes))?;
+    fn sign_unit(&self, request: &mut SignedRequest, stamp: &Stamp) -> Result<(), Gap> {
+        self.prepare(request, stamp, |request, fields| {
+            let (message, count) =
+                (request.message(), if self.plan.lists_signatures { self.keys.len() } else { 1 });
+            let signatures = self.keys.iter().take(count).map(|key| {
+                Ok(self
+                    .context(key, &message, fields)
+                    .tag(self.spec.message())?
+                    .encode(self.spec.encodings[0]))
+            });
+            let signatures = signatures.collect::<Result<Vec<_>, Gap>>()?;
+            match &self.standard {
+                Some(standard) => standard.finish(request, &signatures[0]),
+                None => self.write_signatures(request, fields, &signatures),
             }
-        }
-        Ok(value)
+        })
+    }
+
+    /// Writes all but the signature, which may cover the rest, and then runs `finish`.
+    fn prepare<T>(
+        &self,
+        request: &mut SignedRequest,
+        stamp: &Stamp,
+        finish: impl FnOnce(&mut SignedRequest, &Fields<'_>) -> Result<T, Gap>,
+    ) -> Result<T, Gap> {
+        let mut fields = stamp.fields();
+        self.write_plain(request, &mut fields)?;
+        let names = self.plan.lists_headers.then(|| sigv4::names(&request.headers));
+        let base =
+            self.standard.as_ref().map(|standard| standard.prepare(self, request, stamp)).transpose()?;
+        let (signed_headers, signature_base) =
+            (names.as_deref().map(str::as_bytes), base.as_deref().unwrap_or_default());
+        finish(request, &Fields { signed_headers, signature_base, ..fields })
     }
 
     fn unsignable(&self, gap: &Gap) -> ConfigError {
-        ConfigError::argument(self.describe(gap))
+        ConfigError::argument(crate::text::printable(self.describe(gap), 500))
     }
 }
 
@@ -157,7 +148,8 @@ impl Stamp {
 }
 
 impl SignedRequest {
-    fn message(&self) -> Message<'_> {
+    #[doc(hidden)]
+    pub fn message(&self) -> Message<'_> {
         Message {
             method: self.method.as_str(),
             url: Some(self.url.as_str()),

@@ -13,7 +13,7 @@ impl TimeFormat {
     /// The smallest step that a written timestamp can take.
     pub fn tick(self) -> Duration {
         match self {
-            Self::Seconds | Self::Rfc3339 => Duration::from_secs(1),
+            Self::Seconds | Self::Rfc3339 | Self::Iso8601Basic | Self::HttpDate => Duration::from_secs(1),
             Self::Milliseconds | Self::Rfc3339Milliseconds => Duration::from_millis(1),
             Self::Microseconds => Duration::from_micros(1),
         }
@@ -21,8 +21,12 @@ impl TimeFormat {
 
     /// `time`, rounded down to a tick.
     pub fn floor(self, time: Duration) -> Duration {
-        let step = self.tick().as_nanos() as u32;
-        Duration::new(time.as_secs(), time.subsec_nanos() / step * step)
+        let nanos = match self.tick().subsec_nanos() {
+            0 => 0,
+            1000 => time.subsec_micros() * 1000,
+            _ => time.subsec_millis() * 1_000_000,
+        };
+        Duration::new(time.as_secs(), nanos)
     }
 
     pub fn write(self, time: Duration) -> String {
@@ -33,6 +37,8 @@ impl TimeFormat {
             Self::Microseconds => time.as_micros().to_string(),
             Self::Rfc3339 => format!("{:.0}", date()),
             Self::Rfc3339Milliseconds => format!("{:.3}", date()),
+            Self::Iso8601Basic => date().strftime("%Y%m%dT%H%M%SZ").to_string(),
+            Self::HttpDate => date().strftime("%a, %d %b %Y %H:%M:%S GMT").to_string(),
         }
     }
 
@@ -48,7 +54,12 @@ impl TimeFormat {
             Self::Seconds => count().map(Duration::from_secs),
             Self::Milliseconds => count().map(Duration::from_millis),
             Self::Microseconds => count().map(Duration::from_micros),
-            Self::Rfc3339 | Self::Rfc3339Milliseconds => {
+            Self::HttpDate => {
+                httpdate::parse_http_date(std::str::from_utf8(text).ok()?).ok().map(since_epoch)
+            }
+            Self::Rfc3339 | Self::Rfc3339Milliseconds | Self::Iso8601Basic => {
+                // A note in brackets is no part of the time, and could be bytes moved over from the body.
+                let text = Some(text).filter(|text| !text.contains(&b'['))?;
                 let date: jiff::Timestamp = std::str::from_utf8(text).ok()?.parse().ok()?;
                 date.as_duration().try_into().ok()
             }
@@ -62,6 +73,8 @@ impl TimeFormat {
             Self::Milliseconds => "Unix time in milliseconds",
             Self::Microseconds => "Unix time in microseconds",
             Self::Rfc3339 | Self::Rfc3339Milliseconds => "an RFC 3339 date",
+            Self::Iso8601Basic => "a date such as 20201208T090857Z",
+            Self::HttpDate => "an HTTP date",
         }
     }
 }

@@ -1,28 +1,35 @@
 //! Verifying a request or a delivery.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use subtle::ConstantTimeEq;
 
 use super::Scheme;
-use super::mac::Tag;
+use super::key::Material;
 use super::message::Message;
 use super::parse::{Received, malformed};
 use super::render::{Buffer, Context, Gap};
+use super::tag::Tag;
+use super::unit::Unit;
 use crate::error::{ConfigError, ErrorCode, SignwireError, VerificationError};
 use crate::profile::Source;
 
 /// What a genuine signature vouches for.
 pub struct Verified<'a> {
-    /// Which secret signed it.
+    /// Which secret signed it. In a batch, the last one that signed any item.
     pub secret_index: usize,
     /// The signed time, since the Unix epoch. An unsigned time is never reported.
     pub timestamp: Option<Duration>,
-    pub nonce: Option<&'a [u8]>,
-    /// The id from a header, signed or not.
-    pub id: Option<&'a [u8]>,
+    pub nonce: Option<Cow<'a, [u8]>>,
+    /// The id from a slot, signed or not.
+    pub id: Option<Cow<'a, [u8]>>,
     pub id_signed: bool,
     pub body_signed: bool,
+    /// The latest signed time. It differs from `timestamp` only in a batch.
+    latest: Option<Duration>,
+    /// When the sender said that the signature ends.
+    expires: Option<Duration>,
     tag: Tag,
 }
 
@@ -31,83 +38,171 @@ impl Verified<'_> {
     pub fn signature(&self) -> &[u8] {
         self.tag.as_bytes()
     }
+
+    fn into_owned(self) -> Verified<'static> {
+        let own = |bytes: Cow<'_, [u8]>| Cow::Owned(bytes.into_owned());
+        let Self { secret_index, timestamp, id_signed, body_signed, latest, expires, tag, .. } = self;
+        let (nonce, id) = (self.nonce.map(own), self.id.map(own));
+        Verified { secret_index, timestamp, nonce, id, id_signed, body_signed, latest, expires, tag }
+    }
 }
 
 impl Scheme {
     /// Checks the signature against every secret, and then its time against `now`.
+    #[inline]
     pub fn verify<'a>(&'a self, message: &Message<'a>, now: Duration) -> Result<Verified<'a>, SignwireError> {
         let verified = self.authenticate(message)?;
         if let Some(timestamp) = verified.timestamp {
             self.check_time(timestamp, now)?;
         }
+        if let Some(latest) = verified.latest {
+            self.check_time(latest, now)?;
+        }
+        if let Some(late) =
+            verified.expires.and_then(|end| now.as_secs().checked_sub(end.as_secs())).filter(|s| *s > 0)
+        {
+            let message = format!("the signature expired {late}s ago; it is a replay, or a clock is wrong");
+            return Err(VerificationError::new(ErrorCode::TimestampExpired, message).into());
+        }
         Ok(verified)
     }
 
     /// Checks the signature alone, whatever its time.
+    #[inline]
     pub fn authenticate<'a>(&'a self, message: &Message<'a>) -> Result<Verified<'a>, SignwireError> {
+        if self.plan.headers_only { self.check(message, None) } else { self.check_units(message) }
+    }
+
+    /// The signature of a message that verifies, as the scheme writes it.
+    pub fn signature_of(&self, message: &Message<'_>) -> Result<String, SignwireError> {
+        Ok(self.authenticate(message)?.tag.encode(self.spec.encodings[0]))
+    }
+
+    fn check_units(&self, message: &Message<'_>) -> Result<Verified<'static>, SignwireError> {
+        let units = self.units(message).map_err(|gap| self.unverifiable(&gap))?;
+        let check = |unit| self.check(&Unit::view(unit, message), Some(unit)).map(Verified::into_owned);
+        units[1..].iter().try_fold(check(&units[0])?, |all, unit| {
+            let one = check(unit)?;
+            Ok(Verified {
+                secret_index: all.secret_index.max(one.secret_index),
+                timestamp: all.timestamp.min(one.timestamp),
+                latest: all.latest.max(all.timestamp).max(one.timestamp),
+                id: None,
+                ..all
+            })
+        })
+    }
+
+    pub(super) fn check<'a>(
+        &'a self,
+        message: &Message<'a>,
+        unit: Option<&'a Unit<'a>>,
+    ) -> Result<Verified<'a>, SignwireError> {
         let mut received = Received::default();
-        self.receive(message.headers, &mut received)?;
+        self.receive(message.headers, unit, &mut received)?;
         let format = self.spec.timestamp;
         let unreadable = || {
             malformed(self.carrier(&Source::Timestamp), &format!("does not hold {}", format.description()))
         };
-        let timestamp = received.fields.timestamp.filter(|_| self.covers.timestamp);
+        let timestamp = received.fields.timestamp.filter(|_| self.plan.signs_timestamp);
         let timestamp = timestamp.map(|text| format.read(text).ok_or_else(unreadable)).transpose()?;
 
         for (secret_index, key) in self.keys.iter().enumerate() {
-            let context = Context { scheme: self, key, message, fields: &received.fields, signature: &[] };
-            let tag = context.tag().map_err(|gap| self.unverifiable(&gap))?;
-            if !received.tags.iter().fold(false, |found, offered| found | offered.matches(&tag)) {
+            let context = self.context(key, message, &received.fields);
+            let Some(tag) = matching(&context, &received.tags).map_err(|gap| self.unverifiable(&gap))? else {
                 continue;
-            }
-            for (header, part, claimed) in &received.claims {
+            };
+            for (slot, part, claimed) in &received.claims {
                 let actual = Buffer::collect(|sink| context.part(part, sink))
                     .map_err(|gap| self.unverifiable(&gap))?;
                 if !bool::from(actual.ct_eq(claimed)) {
-                    return Err(mismatch(format!(
-                        "the header {} does not have the value that it should",
-                        header.title
-                    )));
+                    return Err(mismatch(&format!("{slot} does not have the value that it should")));
                 }
             }
-            let (nonce, id) = (received.fields.nonce, received.fields.id);
-            let (id_signed, body_signed) = (self.covers.id, self.covers.body);
-            return Ok(Verified { secret_index, timestamp, nonce, id, id_signed, body_signed, tag });
+            let (mut body_signed, mut expires) = (self.plan.signs_body, None);
+            if let Some(signature) = unit.and_then(|unit| unit.standard.as_ref()) {
+                body_signed = signature.check_body(message.body).map_err(mismatch)?;
+                expires = signature.expires;
+            }
+            let (nonce, id) = (received.fields.nonce.map(Cow::from), received.fields.id.map(Cow::from));
+            let (id_signed, latest, tag) = (self.plan.signs_id, None, *tag);
+            return Ok(Verified {
+                secret_index,
+                timestamp,
+                nonce,
+                id,
+                id_signed,
+                body_signed,
+                latest,
+                expires,
+                tag,
+            });
         }
-        Err(mismatch("the signature does not match; check the secret, and that the body and URL are exactly as they were sent".into()))
+        Err(mismatch(
+            "the signature does not match; check the secret, and that the body and URL are exactly as they were sent",
+        ))
     }
 
+    #[inline]
     fn check_time(&self, signed: Duration, now: Duration) -> Result<(), VerificationError> {
         let format = self.spec.timestamp;
         let (signed, now) = (format.floor(signed), format.floor(now));
-        let (code, side, allowed) = if signed <= now {
-            (ErrorCode::TimestampExpired, "old", self.spec.tolerance)
-        } else {
-            (ErrorCode::TimestampInFuture, "in the future", self.spec.future_tolerance)
+        let allowed = if signed <= now { self.spec.tolerance } else { self.spec.future_tolerance };
+        if signed.abs_diff(now) <= allowed { Ok(()) } else { Err(self.untimely(signed, now, allowed)) }
+    }
+
+    #[cold]
+    fn untimely(&self, signed: Duration, now: Duration, allowed: Duration) -> VerificationError {
+        let (code, side) = match signed <= now {
+            true => (ErrorCode::TimestampExpired, "old"),
+            false => (ErrorCode::TimestampInFuture, "in the future"),
         };
-        let gap = signed.abs_diff(now);
-        if gap <= allowed {
-            return Ok(());
-        }
         let hint = if signed.as_secs() / 100 > now.as_secs() || now.as_secs() / 100 > signed.as_secs() {
-            format!("it should be {}", format.description())
+            format!("it should be {}", self.spec.timestamp.description())
         } else {
             "it is a replay, or a clock is wrong".to_owned()
         };
-        let message = format!("the timestamp is {gap:?} {side}, and the tolerance is {allowed:?}; {hint}");
-        Err(VerificationError::new(code, message))
+        let gap = signed.abs_diff(now);
+        VerificationError::new(
+            code,
+            format!("the timestamp is {gap:?} {side}, and the tolerance is {allowed:?}; {hint}"),
+        )
     }
 
-    fn unverifiable(&self, gap: &Gap) -> SignwireError {
+    #[cold]
+    pub(super) fn unverifiable(&self, gap: &Gap) -> SignwireError {
         let code = match gap {
             Gap::Url | Gap::Host => return ConfigError::argument(self.describe(gap)).into(),
             Gap::Header(_) | Gap::Param(_) => ErrorCode::MissingHeader,
-            Gap::ConflictingHeader(_) | Gap::Encoding(_) => ErrorCode::MalformedHeader,
+            Gap::ConflictingHeader(_) | Gap::Encoding(_) | Gap::Malformed(_) => ErrorCode::MalformedHeader,
         };
-        VerificationError::new(code, self.describe(gap)).into()
+        VerificationError::new(code, crate::text::printable(self.describe(gap), 500)).into()
     }
 }
 
-fn mismatch(message: String) -> SignwireError {
-    VerificationError::new(ErrorCode::SignatureMismatch, message).into()
+/// The offered signature that the context's key accepts, for any form of the message.
+#[inline]
+fn matching<'t>(context: &Context<'_>, offered: &'t [Tag]) -> Result<Option<&'t Tag>, Gap> {
+    for message in &context.scheme.spec.messages {
+        let found = match &context.key.material {
+            Material::Shared(_) => {
+                let tag = context.tag(message)?;
+                offered.iter().find(|offered| offered.matches(&tag))
+            }
+            Material::Public(key) => {
+                let mut signed = Vec::with_capacity(context.message.body.len() + 256);
+                context.render(message, &mut |bytes| signed.extend_from_slice(bytes))?;
+                offered.iter().find(|offered| key.accepts(&signed, offered.as_bytes()))
+            }
+        };
+        if found.is_some() {
+            return Ok(found);
+        }
+    }
+    Ok(None)
+}
+
+#[cold]
+fn mismatch(message: &str) -> SignwireError {
+    VerificationError::new(ErrorCode::SignatureMismatch, crate::text::printable(message, 500)).into()
 }

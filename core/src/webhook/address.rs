@@ -67,9 +67,13 @@ impl AddressCheck {
         };
         let mut sender = peer;
         if listed(&self.trusted_proxies, peer) {
+            // A proxy appends to the usual spelling, and passes any other through as the sender wrote it.
+            let (usual, mut has_usual) =
+                (|name: &[u8]| name.eq_ignore_ascii_case(FORWARDED_FOR.as_ref()), false);
+            headers.visit(&mut |name, _| has_usual |= usual(name));
             // Each proxy appends its own peer, so the last hop that is not ours is the first we can believe.
             headers.visit(&mut |name, value| {
-                if same_name(name, &FORWARDED_FOR) {
+                if if has_usual { usual(name) } else { same_name(name, &FORWARDED_FOR) } {
                     let mut hops = value.rsplit(|&byte| byte == b',').map(<[u8]>::trim_ascii);
                     sender = hops.find(|hop| !listed(&self.trusted_proxies, hop)).unwrap_or(sender);
                 }

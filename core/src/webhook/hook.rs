@@ -33,7 +33,7 @@ enum Id {
 
 impl<B> Webhook<B> {
     pub(super) fn new(body: B, verified: &Verified<'_>, id_field: Option<&Arc<str>>) -> Self {
-        let (id, id_authenticated) = match (verified.id, id_field) {
+        let (id, id_authenticated) = match (verified.id.as_deref(), id_field) {
             (Some(id), _) => (Id::Header(SmallVec::from_slice(id)), verified.id_signed),
             (None, Some(pointer)) => (Id::Field(pointer.clone()), verified.body_signed),
             (None, None) => (Id::Absent, false),
@@ -66,6 +66,15 @@ impl<B> Webhook<B> {
     /// Whether the signature covers the id. If not, a replay can carry any id.
     pub fn id_authenticated(&self) -> bool {
         self.id_authenticated
+    }
+
+    /// For bindings: the id, unless it has to be looked up in the body.
+    #[doc(hidden)]
+    pub fn header_id(&self) -> Option<&[u8]> {
+        match &self.id {
+            Id::Header(id) => Some(id),
+            _ => None,
+        }
     }
 
     /// The same delivery with its body held another way, for example `hook.map_body(<[u8]>::to_vec)`.

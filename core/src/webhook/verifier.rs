@@ -119,13 +119,19 @@ impl Verifier {
     /// For bindings: whether the sender chooses which headers are signed, so that verifying needs all.
     #[doc(hidden)]
     pub fn reads_any_header(&self) -> bool {
-        false
+        self.0.scheme.reads_any_header()
     }
 
     /// For bindings: whether verifying reads the header `name`, in any of its spellings.
     #[doc(hidden)]
     pub fn reads_header(&self, name: &[u8]) -> bool {
         self.reads_any_header() || self.0.header_names.iter().any(|wanted| same_name(name, wanted))
+    }
+
+    /// For bindings: the id in a verified body, where the profile puts it there.
+    #[doc(hidden)]
+    pub fn body_id<'a>(&self, body: &'a [u8]) -> Option<std::borrow::Cow<'a, str>> {
+        crate::json::find(body, self.0.scheme.spec.id_field.as_ref()?).and_then(crate::json::scalar)
     }
 
     /// What a repeat of a verified delivery has in common with it: its id if that is signed, or else a digest.

@@ -15,6 +15,9 @@ use crate::text::{printable, replace};
 
 const UNITS: [TimeFormat; 3] = [TimeFormat::Seconds, TimeFormat::Milliseconds, TimeFormat::Microseconds];
 
+/// Lets a profile read a delivery when our secrets are not of its kind: it is text, hex, base64 and an Ed25519 key.
+const STAND_IN: &str = "5866666666666666666666666666666666666666666666666666666666666666";
+
 pub struct Search<'a> {
     scheme: &'a Scheme,
     message: Message<'a>,
@@ -76,26 +79,26 @@ impl<'a> Search<'a> {
         let mut readers = Vec::new();
         for name in Profile::builtin_names().filter(|name| *name != self.scheme.profile.name()) {
             let profile = Profile::load(name).ok()?;
-            for secret in self.scheme.secrets() {
+            let under = |secret: Secret| {
                 let credentials = Credentials { secrets: vec![secret], ..Credentials::default() };
-                let Ok(other) = Scheme::new(profile.clone(), Direction::Webhook, credentials) else {
-                    continue;
-                };
-                if !self.afford(self.message.body.len() / 4) || !other.can_read(&self.message) {
-                    continue;
-                }
-                if self.matches(&other, &self.message) {
-                    let advice =
-                        format!("The signature matches under the profile `{name}`. Use that profile.");
-                    return Some(Finding(Cause::WrongProfile, advice));
-                }
-                // Without the right secret, only a header that is not one of ours points to another provider.
-                if unreadable && !other.header_names().iter().any(|name| self.scheme.writes(name)) {
-                    readers.push(format!("`{name}`"));
-                }
+                Scheme::new(profile.clone(), Direction::Webhook, credentials).ok()
+            };
+            let own: Vec<_> = self.scheme.secrets().into_iter().filter_map(under).collect();
+            let stand_in = under(STAND_IN.into());
+            let Some(other) = own.first().or(stand_in.as_ref()) else { continue };
+            let cost = if other.spec.writes_body() { other.cost(&self.message) } else { 0 };
+            if !self.afford(cost) || !other.can_read(&self.message) {
+                continue;
+            }
+            if own.iter().any(|other| self.matches(other, &self.message)) {
+                let advice = format!("The signature matches under the profile `{name}`. Use that profile.");
+                return Some(Finding(Cause::WrongProfile, advice));
+            }
+            // Without the right secret, only a header that is not one of ours points to another provider.
+            if unreadable && !other.header_names().iter().any(|name| self.scheme.writes(name)) {
+                readers.push(format!("`{name}`"));
             }
         }
-        readers.dedup();
         let advice = format!(
             "The delivery has the form of {}, though no signature matches there with this secret. Check both \
              the profile and the secret.",

@@ -39,8 +39,7 @@ fn origins<'a>(given: &'a str, parts: UrlParts<'a>, header: Header<'a, '_>) -> V
         [Some(host), header("x-forwarded-host"), forwarded, header("x-original-host"), header("host")];
     let mut origins = Vec::new();
     for host in hosts.into_iter().flatten() {
-        let name =
-            host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name);
+        let name = UrlParts::host_name(host);
         let www = name.strip_prefix("www.").map_or_else(|| format!("www.{name}"), str::to_owned);
         for (scheme, default_port) in [(scheme, ""), ("https", "443"), ("http", "80")] {
             origins.extend([host, name, &www].map(|host| format!("{scheme}://{host}")));

@@ -141,6 +141,11 @@ impl SenderBuilder {
     /// Loads the profile and checks every option. It opens no connection.
     pub fn build(self) -> Result<Sender, ConfigError> {
         let scheme = Scheme::new(Profile::load(self.profile)?, Direction::Webhook, self.credentials)?;
+        if !scheme.can_sign() {
+            return Err(ConfigError::secret(
+                "a public key verifies but cannot sign; a Sender needs a shared secret",
+            ));
+        }
         // No one URL may take so much of a worker that a few slow ones hold up the rest.
         if !(1..=IN_FLIGHT / 8).contains(&self.concurrency) {
             return Err(ConfigError::option(format!("concurrency must be from 1 to {}", IN_FLIGHT / 8)));

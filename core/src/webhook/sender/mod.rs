@@ -101,7 +101,15 @@ impl Sender {
     ) -> Result<HeaderMap, ConfigError> {
         let settings = &self.0.settings;
         let request = settings.draft(url, &options.headers, body.into())?;
-        Ok(settings.signed(request, &options.checked_id()?, options.now.map(since_epoch))?.headers)
+        let signed =
+            settings.signed(request.clone(), &options.checked_id()?, options.now.map(since_epoch))?;
+        if (&signed.url, &signed.body) != (&request.url, &request.body) {
+            return Err(ConfigError::argument(format!(
+                "`{}` signs by changing the URL or the body, so headers alone would not verify; use enqueue",
+                self.profile().name()
+            )));
+        }
+        Ok(signed.headers)
     }
 
     /// Refuses a URL that is not safe to call, as `enqueue` does. Use it when a customer registers one.

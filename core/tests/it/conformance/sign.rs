@@ -26,13 +26,16 @@ fn sign(case: &Value) -> Result<Value, ConfigError> {
         request = request.nonce(nonce);
     }
     let signed = request.sign()?;
-    assert_eq!(signed.body, body(case));
     let headers: Map<_, _> = signed
         .headers
         .iter()
         .map(|(name, value)| (name.to_string(), value.to_str().unwrap().into()))
         .collect();
-    Ok(json!({ "url": signed.url.as_str(), "headers": headers }))
+    let mut result = json!({ "url": signed.url.as_str(), "headers": headers });
+    if signed.body != body(case) {
+        result["body_hex"] = const_hex::encode(&signed.body).into();
+    }
+    Ok(result)
 }
 
 #[test]

@@ -1,0 +1,158 @@
+//! Refusing a scheme that parses but could not be verified, or would protect nothing.
+
+use super::document::Node;
+use super::read::Result;
+use super::scheme::{Direction, NonceFormat, SchemeSpec, TimeFormat};
+use super::slot::Place;
+use super::template::{Filter, Source, Template};
+
+/// The key of the scheme that is at fault, and the problem with its cure.
+type Flaw = (&'static str, String);
+
+impl SchemeSpec {
+    pub(super) fn check(&self, node: &Node, direction: Direction) -> Result<()> {
+        match self.key_flaw(direction).or_else(|| self.message_flaw()).or_else(|| self.slot_flaw()) {
+            Some((key, problem)) => Err(node.get(key).unwrap_or(node).error(problem)),
+            None => Ok(()),
+        }
+    }
+
+    fn key_flaw(&self, direction: Direction) -> Option<Flaw> {
+        let keys = || std::iter::once(&self.key).chain(self.prefixed_keys.iter().map(|kind| &kind.key));
+        let hmac = |template: &Template| template.any(&|_, filters| filters.contains(&Filter::Hmac));
+        let public =
+            self.algorithm.is_public() || self.prefixed_keys.iter().any(|kind| kind.algorithm.is_public());
+        let items = self.slots.iter().flat_map(|slot| slot.items.iter().chain(&slot.accept));
+        first([
+            (
+                keys().any(|key| !key.uses(&Source::Secret)),
+                "key",
+                "`key` must use {secret}, or anyone could sign",
+            ),
+            (
+                keys().any(|key| hmac(key) || key.any(&|source, _| !is_credential(source))),
+                "key",
+                "`key` may use only {secret}, {key_id} and params, and not the hmac filter",
+            ),
+            (
+                self.key_chain.iter().any(|step| hmac(step) || step.uses(&Source::Signature)),
+                "key_chain",
+                "`key_chain` cannot use the hmac filter or {signature}; remove that",
+            ),
+            (
+                public && direction == Direction::Request,
+                "algorithm",
+                "a public key only verifies; use an hmac algorithm for requests",
+            ),
+            (
+                public && (!self.key_chain.is_empty() || self.messages.iter().chain(items).any(hmac)),
+                "algorithm",
+                "a public key cannot be used with `key_chain` or the hmac filter; remove that",
+            ),
+        ])
+    }
+
+    fn message_flaw(&self) -> Option<Flaw> {
+        let parts = [Source::Body, Source::Form, Source::Timestamp, Source::Nonce, Source::Id];
+        let differs =
+            |other: &Template| parts.iter().any(|part| other.uses(part) != self.message().uses(part));
+        let numeric = matches!(
+            self.timestamp,
+            TimeFormat::Seconds | TimeFormat::Milliseconds | TimeFormat::Microseconds
+        );
+        first([
+            (
+                self.messages.iter().any(|message| !message.any(&|source, _| !is_credential(source))),
+                "message",
+                "`message` is the same for every request; sign at least {body} or {timestamp}",
+            ),
+            (
+                self.messages.iter().any(|message| message.uses(&Source::Signature)),
+                "message",
+                "`message` cannot hold {signature}; remove it",
+            ),
+            (
+                self.messages.iter().any(differs),
+                "message",
+                "each form of `message` must sign the same of body, time, nonce and id, or the weakest would count",
+            ),
+            (
+                self.single_use && !self.signs(&Source::Timestamp),
+                "single_use",
+                "`single_use` needs {timestamp} in `message`, to tell equal requests apart",
+            ),
+            (
+                self.nonce == NonceFormat::Rising && !numeric,
+                "nonce",
+                "a rising nonce is a number; set `timestamp` to seconds, milliseconds or microseconds",
+            ),
+            (
+                self.batch.is_some() && (self.signs_body() || self.signs(&Source::Id)),
+                "batch",
+                "each item of a batch is signed by its fields; use {json:/pointer}, and neither {body} nor {id}",
+            ),
+        ])
+    }
+
+    fn slot_flaw(&self) -> Option<Flaw> {
+        if self.rfc9421.is_some() {
+            let mixed =
+                self.batch.is_some() || self.slots.iter().any(|slot| slot.carries(&Source::Signature));
+            return first([(
+                mixed,
+                "rfc9421",
+                "`rfc9421` sends the signature itself; remove {signature} and `batch`",
+            )]);
+        }
+        let sent = [
+            ("timestamp", Source::Timestamp),
+            ("nonce", Source::Nonce),
+            ("id", Source::Id),
+            ("signed_headers", Source::SignedHeaders),
+        ];
+        let needed = |source: &Source| {
+            self.signs(source) || *source == Source::SignedHeaders && self.signs(&Source::Sigv4Headers)
+        };
+        if let Some((name, _)) = sent.iter().find(|(_, source)| needed(source) && !self.carries(source)) {
+            return Some((
+                "message",
+                format!("{{{name}}} is signed but never sent; add a header that holds it"),
+            ));
+        }
+        let in_body = |place: &Place| matches!(place, Place::Body { .. });
+        let mut signatures = self.slots.iter().filter(|slot| slot.carries(&Source::Signature));
+        first([
+            (
+                !self.carries(&Source::Signature),
+                "headers",
+                "no header holds the signature; add one such as X-Signature = \"{signature}\"",
+            ),
+            (
+                self.message().uses(&Source::Body) && signatures.any(|slot| in_body(&slot.place)),
+                "body",
+                "a signature in the body cannot cover {body}; sign {json:/pointer} fields or {form}",
+            ),
+            (
+                self.batch.is_some() && !self.slots.iter().all(|slot| in_body(&slot.place)),
+                "batch",
+                "each item of a batch holds its own signature; use `body` fields only",
+            ),
+            (
+                self.slots.iter().any(|slot| {
+                    slot.unless_form()
+                        && !(slot.uses(&Source::Body) && self.signs(&Source::Form) && self.covers(slot))
+                }),
+                "query",
+                "`unless_form` is for a digest of {body}, in a `message` that signs both the query and {form}",
+            ),
+        ])
+    }
+}
+
+fn first<const N: usize>(rules: [(bool, &'static str, &str); N]) -> Option<Flaw> {
+    rules.iter().find(|(broken, ..)| *broken).map(|(_, key, problem)| (*key, (*problem).to_owned()))
+}
+
+fn is_credential(source: &Source) -> bool {
+    matches!(source, Source::Secret | Source::KeyId | Source::Param(_) | Source::Named(..))
+}

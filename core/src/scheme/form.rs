@@ -1,0 +1,76 @@
+//! Queries and form bodies. Pairs that a scheme does not own are never decoded and encoded again.
+
+use std::borrow::Cow;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+
+use super::render::{Gap, Sink};
+use crate::limits;
+use crate::text::replace;
+
+/// All but the unreserved characters of RFC 3986.
+pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+
+/// Each name and value, decoded.
+pub fn pairs(text: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, Cow<'_, [u8]>)> {
+    pieces(text).filter(|piece| !piece.is_empty()).map(|piece| {
+        let (name, value) = halves(piece);
+        (decode(name), decode(value))
+    })
+}
+
+/// Refuses a form of so many pairs that holding them would cost far more than the bytes that came.
+pub fn check_size(text: &[u8]) -> Result<(), Gap> {
+    match memchr::memchr_iter(b'&', text).nth(limits::FORM_PAIRS - 1) {
+        Some(_) => {
+            Err(Gap::Malformed(format!("the form has more than the limit of {} fields", limits::FORM_PAIRS)))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Writes each decoded name and value with nothing between, sorted, and with exact repeats left out.
+pub fn sorted(text: &[u8], sink: Sink<'_>) -> Result<(), Gap> {
+    check_size(text)?;
+    let mut pairs: Vec<_> = pairs(text).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    pairs.iter().flat_map(|(name, value)| [name, value]).for_each(|bytes| sink(bytes));
+    Ok(())
+}
+
+pub fn has(text: &[u8], name: &str) -> bool {
+    pieces(text).any(|piece| is_named(piece, name))
+}
+
+pub fn without(text: &[u8], name: &str) -> Vec<u8> {
+    pieces(text).filter(|piece| !is_named(piece, name)).collect::<Vec<_>>().join(&b'&')
+}
+
+/// `text` with `name` set to `value`: where it stands, or else at the `front` or the end.
+pub fn with(text: &[u8], name: &str, value: &[u8], front: bool) -> Vec<u8> {
+    let pair = format!("{}={}", percent_encode(name.as_bytes(), RESERVED), percent_encode(value, RESERVED));
+    let at = pieces(text).position(|piece| is_named(piece, name));
+    let mut kept: Vec<_> = pieces(text).filter(|piece| !text.is_empty() && !is_named(piece, name)).collect();
+    kept.insert(at.unwrap_or(if front { 0 } else { kept.len() }), pair.as_bytes());
+    kept.join(&b'&')
+}
+
+fn pieces(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|&byte| byte == b'&')
+}
+
+fn halves(piece: &[u8]) -> (&[u8], &[u8]) {
+    memchr::memchr(b'=', piece).map_or((piece, &[]), |at| (&piece[..at], &piece[at + 1..]))
+}
+
+fn is_named(piece: &[u8], name: &str) -> bool {
+    !piece.is_empty() && *decode(halves(piece).0) == *name.as_bytes()
+}
+
+fn decode(text: &[u8]) -> Cow<'_, [u8]> {
+    match text.contains(&b'+') {
+        true => percent_decode(&replace(text, b"+", b" ")).collect::<Vec<_>>().into(),
+        false => percent_decode(text).into(),
+    }
+}

@@ -1,0 +1,150 @@
+//! Turning a secret into a key, and what each kind of key can do.
+
+use hmac::{Hmac, KeyInit};
+use p256::ecdsa::signature::Verifier as _;
+use p256::pkcs8::DecodePublicKey;
+use sha1::Sha1;
+use sha2::{Sha256, Sha512};
+
+use super::Scheme;
+use super::render::{Buffer, Gap, Sink};
+use super::tag::Tag;
+use crate::error::ConfigError;
+use crate::profile::Algorithm;
+use crate::secret::Secret;
+
+pub struct Key {
+    /// As it was given.
+    pub secret: Secret,
+    pub material: Material,
+}
+
+pub enum Material {
+    Shared(Box<Mac>),
+    Public(Box<PublicKey>),
+}
+
+/// An HMAC with its key absorbed. Its state is wiped on drop.
+pub enum Mac {
+    Sha1(Hmac<Sha1>),
+    Sha256(Hmac<Sha256>),
+    Sha512(Hmac<Sha512>),
+}
+
+pub enum PublicKey {
+    Ed25519(ed25519_dalek::VerifyingKey),
+    P256(p256::ecdsa::VerifyingKey),
+}
+
+impl Scheme {
+    /// The key for `secret`, which errors call `name`.
+    pub(super) fn derive(&self, secret: Secret, name: &str) -> Result<Key, ConfigError> {
+        let mut kinds = self.spec.prefixed_keys.iter();
+        let kind = kinds.find(|kind| secret.expose().starts_with(kind.prefix.as_bytes()));
+        let (template, algorithm) =
+            kind.map_or((&self.spec.key, self.spec.algorithm), |kind| (&kind.key, kind.algorithm));
+        let invalid = |what: &str| {
+            ConfigError::secret(format!(
+                "{name} is not {what}, as the profile `{}` requires; copy it again from the provider",
+                self.profile.name()
+            ))
+        };
+        let mut key = Key { secret, ..Key::blank() };
+        let bytes = self.bare(&key, |context| Buffer::collect(|sink| context.render(template, sink)));
+        let bytes = bytes.map_err(|gap| match gap {
+            Gap::Encoding(encoding) => invalid(&format!("valid {encoding}")),
+            other => ConfigError::option(self.describe(&other)),
+        })?;
+        if bytes.is_empty() {
+            return Err(ConfigError::secret(format!("{name} is only a prefix; copy the whole secret")));
+        }
+        key.material = match algorithm {
+            Algorithm::Ed25519 => {
+                let key = ed25519_dalek::VerifyingKey::try_from(&bytes[..]).ok().filter(|key| !key.is_weak());
+                Material::Public(
+                    PublicKey::Ed25519(key.ok_or_else(|| invalid("an Ed25519 public key"))?).into(),
+                )
+            }
+            Algorithm::EcdsaP256Sha256 => {
+                let key = p256::ecdsa::VerifyingKey::from_public_key_der(&bytes);
+                Material::Public(PublicKey::P256(key.map_err(|_| invalid("a P-256 public key"))?).into())
+            }
+            Algorithm::HmacSha1 => Material::Shared(Mac::Sha1(keyed(&bytes)).into()),
+            Algorithm::HmacSha256 => Material::Shared(Mac::Sha256(keyed(&bytes)).into()),
+            Algorithm::HmacSha512 => Material::Shared(Mac::Sha512(keyed(&bytes)).into()),
+        };
+        Ok(key)
+    }
+}
+
+impl Key {
+    /// Stands in where a template is filled in without a secret.
+    pub fn blank() -> Self {
+        Self { secret: Secret::from(""), material: Material::Shared(Mac::Sha256(keyed(&[])).into()) }
+    }
+
+    pub fn mac(&self) -> Result<&Mac, Gap> {
+        match &self.material {
+            Material::Shared(mac) => Ok(mac),
+            Material::Public(_) => Err(Gap::Malformed("a public key verifies, but cannot sign".into())),
+        }
+    }
+
+    /// The lengths that its signatures can have.
+    pub fn lengths(&self) -> std::ops::RangeInclusive<usize> {
+        match &self.material {
+            Material::Shared(mac) => match **mac {
+                Mac::Sha1(_) => 20..=20,
+                Mac::Sha256(_) => 32..=32,
+                Mac::Sha512(_) => 64..=64,
+            },
+            Material::Public(key) => match **key {
+                PublicKey::Ed25519(_) => 64..=64,
+                PublicKey::P256(_) => 8..=72,
+            },
+        }
+    }
+}
+
+impl Mac {
+    /// The MAC of all that `feed` writes.
+    pub fn tag(&self, feed: impl FnOnce(Sink<'_>) -> Result<(), Gap>) -> Result<Tag, Gap> {
+        fn run<M: hmac::Mac + Clone>(
+            keyed: &M,
+            feed: impl FnOnce(Sink<'_>) -> Result<(), Gap>,
+        ) -> Result<Tag, Gap> {
+            let mut mac = keyed.clone();
+            feed(&mut |bytes| mac.update(bytes))?;
+            Ok(Tag::new(&mac.finalize().into_bytes()))
+        }
+        match self {
+            Self::Sha1(mac) => run(mac, feed),
+            Self::Sha256(mac) => run(mac, feed),
+            Self::Sha512(mac) => run(mac, feed),
+        }
+    }
+
+    /// The same algorithm under another key.
+    pub fn rekeyed(&self, key: &[u8]) -> Self {
+        match self {
+            Self::Sha1(_) => Self::Sha1(keyed(key)),
+            Self::Sha256(_) => Self::Sha256(keyed(key)),
+            Self::Sha512(_) => Self::Sha512(keyed(key)),
+        }
+    }
+}
+
+impl PublicKey {
+    pub fn accepts(&self, message: &[u8], signature: &[u8]) -> bool {
+        match self {
+            Self::Ed25519(key) => ed25519_dalek::Signature::from_slice(signature)
+                .is_ok_and(|signature| key.verify_strict(message, &signature).is_ok()),
+            Self::P256(key) => p256::ecdsa::Signature::from_der(signature)
+                .is_ok_and(|signature| key.verify(message, &signature).is_ok()),
+        }
+    }
+}
+
+fn keyed<M: KeyInit>(key: &[u8]) -> M {
+    M::new_from_slice(key).expect("HMAC takes a key of any length")
+}

@@ -1,0 +1,104 @@
+//! What verifying needs to know about a scheme, worked out once.
+
+use http::HeaderName;
+
+use super::credentials::is_secret;
+use super::headers::same_name;
+use crate::profile::{Direction, Place, Profile, SchemeSpec, Slot, Source, Template};
+use crate::secret::Secret;
+
+#[derive(Clone)]
+pub struct Plan {
+    pub signs_body: bool,
+    pub signs_timestamp: bool,
+    pub signs_nonce: bool,
+    pub signs_id: bool,
+    /// Whether `{signed_headers}` is sent.
+    pub lists_headers: bool,
+    /// Whether the sender chooses which headers are signed.
+    pub any_header: bool,
+    /// Whether nothing has to be taken out of the URL or the body first.
+    pub headers_only: bool,
+    /// One bit for each slot without which a message is refused.
+    pub needed: u64,
+    /// The same for the slots that hold a signature, a digest of the body, and a secret.
+    pub signatures: u64,
+    pub digests: u64,
+    pub secrets: u64,
+    /// Whether a signature can be sent for each secret.
+    pub lists_signatures: bool,
+    /// Each name that a slot may arrive under, with the slot's index.
+    pub headers: Vec<(HeaderName, usize)>,
+    /// One bit for each length, modulo 64, that such a name can have. It rules out most other headers.
+    lengths: u64,
+}
+
+impl Plan {
+    pub fn new(
+        profile: &Profile,
+        spec: &SchemeSpec,
+        direction: Direction,
+        params: &[Option<Secret>],
+    ) -> Self {
+        let mask = |test: &dyn Fn(&Slot) -> bool| {
+            spec.slots.iter().rfold(0, |mask, slot| mask << 1 | u64::from(test(slot)))
+        };
+        let (mut headers, mut lengths) = (Vec::new(), 0);
+        for (at, slot) in spec.slots.iter().enumerate() {
+            let Place::Header(names) = &slot.place else { continue };
+            for name in names {
+                lengths |= bit(name.as_str().len()) | bit(name.as_str().len() + "HTTP_".len());
+                headers.push((name.clone(), at));
+            }
+        }
+        let lists_headers = spec.carries(&Source::SignedHeaders);
+        let reads_json = |template: &Template| template.any(&|source, _| matches!(source, Source::Json(_)));
+        Self {
+            signs_body: spec.signs_body(),
+            signs_timestamp: spec.signs(&Source::Timestamp),
+            signs_nonce: spec.signs(&Source::Nonce),
+            signs_id: spec.signs(&Source::Id),
+            lists_headers,
+            any_header: lists_headers || spec.rfc9421.is_some(),
+            headers_only: spec.rfc9421.is_none()
+                && spec.slots.iter().all(|slot| slot.header().is_some())
+                && !spec.messages.iter().any(reads_json),
+            needed: mask(&|slot| needs(spec, direction, params, slot)),
+            signatures: mask(&|slot| slot.carries(&Source::Signature)),
+            digests: mask(&|slot| slot.uses(&Source::Body)),
+            secrets: mask(&|slot| {
+                slot.items.iter().flat_map(|item| &item.parts).any(|part| is_secret(profile, part))
+            }),
+            lists_signatures: mask(&|slot| slot.separator.is_some() && slot.carries(&Source::Signature)) != 0,
+            headers,
+            lengths,
+        }
+    }
+
+    /// The index of the slot that the header `name` fills.
+    #[inline]
+    pub fn slot_of(&self, name: &[u8]) -> Option<usize> {
+        if self.lengths & bit(name.len()) == 0 {
+            return None;
+        }
+        self.headers.iter().find(|(wanted, _)| same_name(name, wanted)).map(|(_, at)| *at)
+    }
+}
+
+fn bit(length: usize) -> u64 {
+    1 << (length % 64)
+}
+
+/// A provider wants every slot of a request, but a delivery need only have those that the signature
+/// depends on.
+fn needs(spec: &SchemeSpec, direction: Direction, params: &[Option<Secret>], slot: &Slot) -> bool {
+    let unset = |source: &Source| matches!(source, Source::Param(index) if params[*index].is_none());
+    let any =
+        |test: &dyn Fn(&Source) -> bool| slot.items.iter().any(|item| item.any(&|source, _| test(source)));
+    let vital = any(&|source| match source {
+        Source::Signature | Source::Body | Source::SignedHeaders => true,
+        Source::Timestamp | Source::Nonce | Source::Id => spec.signs(source),
+        _ => unset(source) && spec.message().uses(source),
+    });
+    !slot.unless_form() && (vital || direction == Direction::Request && !any(&unset))
+}
