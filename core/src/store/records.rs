@@ -25,7 +25,7 @@ pub mod marks {
     use crate::policy::delivery::DeliveryState;
     use crate::store::{Mark, hex_digest};
 
-    /// Pending deliveries, by when they are due and then by lane.
+    /// Pending deliveries, by when they are due.
     pub const DUE: &str = "due:";
 
     /// The doubtful calls of one account or of all, by age.
@@ -54,17 +54,25 @@ pub mod marks {
         format!("lane:{lane}:")
     }
 
-    /// The marks of a pending delivery.
-    pub fn pending(lane_name: &str, due_at: Millis) -> [String; 2] {
-        let due_at = number(due_at);
-        [format!("{DUE}{due_at}:{lane_name}"), format!("{}{due_at}:{lane_name}", lane(lane_name))]
+    /// The marks of a pending delivery, given its place: when it is due, its serial and its lane.
+    pub fn pending(place: &str) -> [String; 2] {
+        [DUE.to_owned() + place, lane(place.rsplit(':').next().unwrap_or_default()) + place]
     }
 
-    /// When the delivery that has this one of those marks is due, and its lane.
-    pub fn read_pending(mark: &Mark) -> (Millis, &str) {
-        let mut fields = mark.text().rsplit(':');
-        let lane = fields.next().unwrap_or_default();
-        (fields.next().and_then(|time| Millis::from_str_radix(time, 16).ok()).unwrap_or_default(), lane)
+    /// What one of those marks says.
+    pub struct Pending<'a> {
+        pub due_at: Millis,
+        pub lane: &'a str,
+        pub place: &'a str,
+    }
+
+    impl<'a> Pending<'a> {
+        pub fn read(mark: &'a Mark) -> Self {
+            let text = mark.text();
+            let place = text.rmatch_indices(':').nth(2).map_or(text, |(at, _)| &text[at + 1..]);
+            let due_at = place.split(':').next().and_then(|time| Millis::from_str_radix(time, 16).ok());
+            Self { due_at: due_at.unwrap_or_default(), lane: place.rsplit(':').next().unwrap_or_default(), place }
+        }
     }
 
     /// A number as text that sorts as the number does.
@@ -131,7 +139,10 @@ impl Record for Parcel {
         }
         let order = marks::number(!self.created_at) + &marks::number(!self.serial);
         let listed = [None, Some(self.state)].map(|state| marks::deliveries(state) + &order);
-        let pending = self.due_at().map(|due_at| marks::pending(&marks::lane_of(&self.content.url), due_at));
+        let pending = self.due_at().map(|due_at| {
+            let place = [marks::number(due_at), marks::number(self.serial), marks::lane_of(&self.content.url)];
+            marks::pending(&place.join(":"))
+        });
         listed.into_iter().chain(pending.into_iter().flatten()).collect()
     }
 

@@ -1,4 +1,8 @@
 //! The core's tests from outside, in one binary so that they link once.
 
+mod client;
 mod conformance;
+mod secrets;
+mod sender;
+mod stores;
 mod support;

@@ -46,7 +46,7 @@ impl Lane {
         loop {
             let (now, page) = live.store.marks(scope, &prefix, None, 4 * live.settings.concurrency).await?;
             let free =
-                |mark: &Mark| marks::read_pending(mark).0 <= now && !self.taken.contains(&scope.key_of(mark));
+                |mark: &Mark| marks::Pending::read(mark).due_at <= now && !self.taken.contains(&scope.key_of(mark));
             let due: Vec<_> = page.into_iter().filter(free).collect();
             if due.is_empty() {
                 if self.couriers.is_empty() {
@@ -87,7 +87,7 @@ impl Lane {
             return Ok(Some(Duration::from_millis(wait)));
         }
         let key = settings.scope.key_of(mark);
-        let marks = marks::pending(&self.name, marks::read_pending(mark).0);
+        let marks = marks::pending(marks::Pending::read(mark).place);
         let courier = Courier { crew, key: key.clone(), marks, breaker: self.breaker.clone() };
         self.taken.insert(key.clone());
         self.couriers.spawn(async move {

@@ -126,7 +126,7 @@ impl Worker {
             let (now, page) =
                 live.store.marks(&live.settings.scope, marks::DUE, after.as_deref(), PAGE).await?;
             self.looked = Some((recent.map_or_else(Instant::now, |(at, _)| at), now));
-            for (due_at, lane) in page.iter().map(marks::read_pending) {
+            for marks::Pending { due_at, lane, .. } in page.iter().map(marks::Pending::read) {
                 if due_at > now {
                     return Ok(Some(Duration::from_millis(due_at - now)));
                 }

@@ -18,7 +18,7 @@ pub struct Redis {
     pub port: u16,
     child: Option<Child>,
     arguments: Vec<String>,
-    folder: TempDir,
+    pub folder: TempDir,
     _reserved: TcpSocket,
 }
 
@@ -53,10 +53,7 @@ impl TestStore {
 impl Redis {
     /// `{port}` in an argument is its port.
     pub fn start(arguments: &[&str]) -> Self {
-        // While this stays bound, the port is given to no other test, yet the server can listen on it.
-        let reserved = TcpSocket::new_v4().unwrap();
-        reserved.set_reuseaddr(true).unwrap();
-        reserved.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let reserved = super::closed_port();
         let port = reserved.local_addr().unwrap().port();
         let usual = ["--port", "{port}", "--bind", "127.0.0.1", "--save", "", "--appendonly", "yes"];
         let arguments =

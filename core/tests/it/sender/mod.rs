@@ -1,0 +1,5 @@
+//! Sending webhooks.
+
+mod fleet;
+mod safety;
+mod schedules;
