@@ -3,12 +3,18 @@
 use std::process::ExitCode;
 
 use serde_json::{Map, Value, json};
+use signwire::internal::runtime;
 use signwire::{ErrorCode, Outcome, SignwireError};
 use signwire_sandbox::SandboxError;
 
 use crate::output::{self, Output};
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+/// Waits for something of the core's that has no blocking form.
+pub fn wait<T>(future: impl Future<Output = std::result::Result<T, impl Into<SignwireError>>>) -> Result<T> {
+    Ok(runtime::block_on(future, || ()).map_err(SignwireError::from)?.map_err(Into::<SignwireError>::into)?)
+}
 
 pub struct Failure {
     exit: u8,

@@ -10,12 +10,14 @@ mod failure;
 mod input;
 mod output;
 mod receiving;
+mod server;
+mod store;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use commands::{demo, listen, profiles, request, sandbox, sign, verify};
+use commands::{deliveries, demo, journal, listen, profiles, request, sandbox, send, sign, verify};
 use output::Output;
 
 const AFTER_HELP: &str = "\
@@ -24,7 +26,7 @@ Secrets come from SIGNWIRE_SECRET, --secret-env or --secret-file, never from an 
 Exit codes:
   0  success
   1  a webhook was refused, or a check failed
-  2  wrong usage, profile, secret or file
+  2  wrong usage, profile, secret, file or store
   3  the request was not sent
   4  the provider rejected the request
   5  the outcome is unknown: the request may have been done";
@@ -46,12 +48,18 @@ enum Command {
     Demo,
     /// Send a signed request, with retries and pacing
     Request(Box<request::Args>),
+    /// List and settle the calls whose outcome is unknown
+    Journal(journal::Args),
     /// Print the headers of a signed request, and send nothing
     Sign(sign::Args),
     /// Verify a webhook delivery
     Verify(verify::Args),
     /// Receive webhooks on loopback, and print each as verified, duplicate or refused and why
     Listen(listen::Args),
+    /// Send one signed test webhook, or a repeated, stale or tampered one
+    Send(send::Args),
+    /// List, show or replay a sender's stored deliveries
+    Deliveries(deliveries::Args),
     /// Play a provider on loopback, with faults and a ledger
     Sandbox(sandbox::Args),
     /// List, show or check profiles
@@ -64,6 +72,9 @@ fn main() -> ExitCode {
     let result = match cli.command {
         Command::Demo => demo::run(output),
         Command::Request(args) => request::run(*args, output),
+        Command::Journal(args) => journal::run(args, output),
+        Command::Send(args) => send::run(args, output),
+        Command::Deliveries(args) => deliveries::run(args, output),
         Command::Sign(args) => sign::run(args, output),
         Command::Verify(args) => verify::run(args, output),
         Command::Listen(args) => listen::run(args, output),

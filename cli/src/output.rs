@@ -2,9 +2,12 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write, stderr, stdout};
+use std::time::SystemTime;
 
 use http::HeaderMap;
 use serde_json::{Map, Value, json};
+use signwire::internal::profile::TimeFormat;
+use signwire::internal::scheme::since_epoch;
 use signwire::internal::text::printable;
 use signwire::{Event, Response};
 
@@ -29,6 +32,7 @@ impl Output {
             "event": event.kind.as_str(),
             "message": event.message,
             "attempt": event.attempt,
+            "delivery_id": event.delivery_id,
             "status": event.status,
             "code": event.code.map(|code| code.as_str()),
             "wait": event.wait.map(|wait| wait.as_secs_f64()),
@@ -44,6 +48,24 @@ pub fn line(text: impl Display) {
 /// A line on stderr.
 pub fn note(text: impl Display) {
     _ = writeln!(stderr(), "{text}");
+}
+
+/// Rows under their titles, in columns, with controls escaped.
+pub fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let escaped = rows.map(|row| row.map(|cell| printable(cell, 500)));
+    let rows: Vec<_> = std::iter::once(titles.map(String::from)).chain(escaped).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let cells: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        cells.trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// A time in UTC, as RFC 3339 has it.
+pub fn time(time: SystemTime) -> String {
+    TimeFormat::Rfc3339.write(since_epoch(time))
 }
 
 /// A reply's body: byte for byte into a pipe or a file, and with controls escaped on a terminal.

@@ -1,16 +1,23 @@
 //! `signwire demo`: the main job, over real sockets. It fails if anything it shows is not so.
 
+use std::convert::Infallible;
 use std::fmt::Display;
-use std::time::Instant;
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
+use http::HeaderMap;
 use serde_json::{Value, json};
-use signwire::{ErrorCode, EventKind, Verifier, VerifyOptions};
-use signwire_sandbox::{Sandbox, Visit};
+use signwire::internal::runtime;
+use signwire::internal::scheme::unsigned;
+use signwire::{ErrorCode, EventKind, Inbox, Receipt, Sender, SignwireError, Verifier, VerifyOptions};
+use signwire_sandbox::Sandbox;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, wait};
 use crate::output::{self, Output};
+use crate::server::{self, Server};
 
 const PROFILE: &str = "clearhold";
+const WEBHOOK_SECRET: &str = "demo-webhook-secret";
 const KEY: &str = "order-1042";
 const PAYMENT: &str = r#"{"amount":"10.00","currency":"EUR"}"#;
 
@@ -21,13 +28,22 @@ struct Narrator {
     started: Instant,
 }
 
+/// The shop's webhook endpoint, and each delivery that it has answered.
+struct Shop {
+    url: String,
+    answered: mpsc::Receiver<(HeaderMap, Vec<u8>, Receipt)>,
+}
+
 pub fn run(output: Output) -> Result {
     let narrator = Narrator { output, started: Instant::now() };
-    let sandbox = Sandbox::builder(PROFILE).script(["429:1".parse()?, "drop".parse()?]).start()?;
+    let (shop, sender) =
+        (open_shop()?, Sender::builder(PROFILE).secret(WEBHOOK_SECRET).allow_loopback(true).build()?);
+    let faults = ["429:1".parse()?, "drop".parse()?];
+    let sandbox = Sandbox::builder(PROFILE).script(faults).webhooks(&shop.url, sender.clone()).start()?;
     narrator.say(format_args!("A sandbox at {} plays Clearhold, and is told to misbehave.", sandbox.url()));
     let payment = pay(&sandbox, narrator)?;
-    let operation = audit(&sandbox, narrator)?;
-    let webhooks = receive(&operation, narrator)?;
+    audit(&sandbox, narrator)?;
+    let webhooks = receive(&shop, &sender, narrator)?;
     narrator.say("\nOne payment, made once. Next: `signwire sandbox --help`, `signwire request --help`.");
     if output.json {
         output::line(
@@ -39,7 +55,7 @@ pub fn run(output: Output) -> Result {
 
 fn pay(sandbox: &Sandbox, narrator: Narrator) -> Result<Value> {
     narrator.say(format_args!("\n1. Pay: POST /v1/escrows {PAYMENT}, key {KEY}"));
-    let client = sandbox.client().backoff(std::time::Duration::from_millis(250)).on_event(move |event| {
+    let client = sandbox.client().backoff(Duration::from_millis(250)).on_event(move |event| {
         let Some(wait) = event.wait.filter(|_| event.kind == EventKind::Retry).map(|wait| wait.as_secs_f64())
         else {
             return;
@@ -56,7 +72,7 @@ fn pay(sandbox: &Sandbox, narrator: Narrator) -> Result<Value> {
     Ok(output::response(&response))
 }
 
-fn audit(sandbox: &Sandbox, narrator: Narrator) -> Result<Visit> {
+fn audit(sandbox: &Sandbox, narrator: Narrator) -> Result {
     narrator.say("\n2. What the provider saw: a new signature each time, and one key");
     let visits = sandbox.visits();
     for visit in &visits {
@@ -64,45 +80,63 @@ fn audit(sandbox: &Sandbox, narrator: Narrator) -> Result<Visit> {
             visit.headers.get("x-signature").and_then(|signature| signature.get(..6)).unwrap_or_default();
         narrator.say(format_args!("   {signature}..  {visit}"));
     }
-    let [operation] = sandbox
-        .ledger()
-        .try_into()
-        .map_err(|ledger: Vec<_>| untrue(format!("the payment ran {} times", ledger.len())))?;
+    let executed = sandbox.ledger().len();
+    if executed != 1 {
+        return Err(untrue(format!("the payment ran {executed} times")));
+    }
     narrator.say(format_args!("   Ledger: {} requests, executed once.", visits.len()));
-    Ok(operation)
+    Ok(())
 }
 
-fn receive(operation: &Visit, narrator: Narrator) -> Result<Value> {
-    const URL: &str = "https://shop.example/hooks/clearhold";
-    const SECRET: &str = "demo-webhook-secret";
-    narrator.say("\n3. The provider's webhook, and a copy with the amount changed");
-    let body = json!({ "escrow": operation.operation, "amount": "10.00" }).to_string();
-    let headers = signed_delivery(SECRET, URL, &body)?;
-    let verifier = Verifier::builder(PROFILE).secret(SECRET).build()?;
-    let verify =
-        |body: &str| verifier.verify_with(body, &headers, VerifyOptions::default().url(URL)).map(drop);
-
-    verify(&body)?;
-    narrator.say(format_args!("   {body}  accepted"));
-    let tampered = body.replace("10.00", "99.00");
-    let refusal =
-        verify(&tampered).err().ok_or_else(|| untrue("a tampered webhook was accepted".into()))?.code();
-    narrator.say(format_args!("   {tampered}  refused: {refusal}"));
-    Ok(
-        json!([{ "body": body, "accepted": true }, { "body": tampered, "accepted": false, "code": refusal.as_str() }]),
-    )
+fn open_shop() -> Result<Shop> {
+    let inbox = Inbox::builder(Verifier::builder(PROFILE).secret(WEBHOOK_SECRET).build()?).build()?;
+    let (server, (tell, answered)) = (Server::bind(0)?, mpsc::channel());
+    let url = format!("{}/hooks/clearhold", server.url);
+    runtime::handle()?.spawn(server.serve(move |request| {
+        let (inbox, tell, (head, body)) = (inbox.clone(), tell.clone(), request.into_parts());
+        async move {
+            let body = server::read(body, inbox.verifier().max_body_bytes()).await.unwrap_or_default();
+            let options = VerifyOptions::default().url(head.uri.path());
+            let receipt =
+                inbox.handle_with(&body, &head.headers, options, async |_| Ok::<_, Infallible>(())).await;
+            let status = receipt.status();
+            _ = tell.send((head.headers, body, receipt));
+            status
+        }
+    }));
+    Ok(Shop { url, answered })
 }
 
-/// The headers that the provider would send with `body`.
-fn signed_delivery(secret: &str, url: &str, body: &str) -> Result<http::HeaderMap> {
-    use signwire::internal::profile::Direction;
-    use signwire::internal::scheme::{Credentials, Scheme, since_epoch, unsigned};
-    let credentials = Credentials { secrets: vec![secret.into()], ..Credentials::default() };
-    let scheme = Scheme::new(signwire::Profile::load(PROFILE)?, Direction::Webhook, credentials)?;
-    let mut delivery = unsigned("POST", url).map_err(Failure::usage)?;
-    delivery.body = body.to_owned().into();
-    scheme.sign(&mut delivery, &scheme.stamp(since_epoch(std::time::SystemTime::now()), Default::default))?;
-    Ok(delivery.headers)
+fn receive(shop: &Shop, sender: &Sender, narrator: Narrator) -> Result<Vec<Value>> {
+    narrator.say(format_args!("\n3. The provider's webhook comes to an Inbox at {}", shop.url));
+    let mut told = Vec::new();
+    let mut expect = |what: &str, expected: &str| {
+        let answer = shop.answered.recv_timeout(Duration::from_secs(30));
+        let (headers, body, receipt) = answer.map_err(|_| untrue(format!("{what} never came")))?;
+        let result = match receipt.error().and_then(|error| error.downcast_ref::<SignwireError>()) {
+            Some(error) => error.code().as_str(),
+            None if receipt.duplicate() => "duplicate",
+            None => "handled",
+        };
+        narrator.say(format_args!("   {what:<31} {}  {result}", receipt.status()));
+        told.push(
+            json!({ "body": String::from_utf8_lossy(&body), "status": receipt.status(), "result": result }),
+        );
+        (result == expected).then_some((headers, body)).ok_or_else(|| untrue(format!("{what} gave {result}")))
+    };
+    let mut copy = unsigned("POST", &shop.url).map_err(Failure::usage)?;
+    let body;
+    (copy.headers, body) = expect("the webhook for the payment", "handled")?;
+    let tampered = String::from_utf8_lossy(&body).replace("10.00", "99.00").into_bytes();
+    for (what, body, expected) in [
+        ("the same again", body, "duplicate"),
+        ("a copy with 10.00 made 99.00", tampered, "signature_mismatch"),
+    ] {
+        copy.body = body.into();
+        wait(sender.send_once(copy.clone()))?;
+        expect(what, expected)?;
+    }
+    Ok(told)
 }
 
 fn untrue(message: String) -> Failure {

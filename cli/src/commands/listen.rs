@@ -1,29 +1,22 @@
 //! `signwire listen`
 
 use std::convert::Infallible;
-use std::net::Ipv4Addr;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
+use http::Request;
 use http::request::Parts;
-use http::{Request, Response, StatusCode};
-use http_body_util::BodyExt;
 use hyper::body::Incoming;
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use hyper_util::server::conn::auto;
 use serde_json::{Value, json};
 use signwire::internal::runtime;
 use signwire::internal::text::{printable, visible};
 use signwire::{Inbox, VerifyOptions};
-use tokio::net::TcpListener;
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::output::Output;
 use crate::receiving::{Receiving, explained, vouched};
-
-/// How long a sender may take over a body.
-const BODY_TIMEOUT: Duration = Duration::from_secs(60);
+use crate::server::{self, Server};
+use crate::store::StoreOption;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,9 +26,8 @@ pub struct Args {
     /// The scheme and host that the provider sends to, such as a tunnel's. Each request's path is added to it
     #[arg(long, value_name = "URL", value_parser = origin)]
     public_url: Option<String>,
-    /// Where deliveries are remembered: memory, sqlite:///absolute/path or redis://host
-    #[arg(long, env = "SIGNWIRE_STORE", hide_env_values = true, default_value = "memory")]
-    store: String,
+    #[command(flatten)]
+    store: StoreOption,
     /// Stop when standard input closes, so that it never outlives the test that started it
     #[arg(long)]
     until_stdin_closes: bool,
@@ -51,19 +43,19 @@ struct Endpoint {
 
 pub fn run(args: Args, output: Output) -> Result {
     // Its own name, so that watching deliveries never marks them as handled for a real inbox on the same store.
-    let inbox =
-        Inbox::builder(args.receiving.verifier(&[])?).store(&args.store).name("signwire listen").build()?;
-    let runtime = runtime::handle()?;
-    let listener = runtime
-        .block_on(TcpListener::bind((Ipv4Addr::LOCALHOST, args.port)))
-        .map_err(|error| Failure::usage(format!("cannot listen on port {}: {error}", args.port)))?;
-    let (url, profile) = (format!("http://{}", listener.local_addr()?), inbox.verifier().profile().name());
+    let inbox = Inbox::builder(args.receiving.verifier(&[])?)
+        .store(args.store.url()?)
+        .name("signwire listen")
+        .build()?;
+    let (runtime, server) = (runtime::handle()?, Server::bind(args.port)?);
+    let (url, profile) = (&server.url, inbox.verifier().profile().name());
     output.result(
         format_args!("listening for {profile} webhooks on {url}"),
         json!({ "url": url, "profile": profile }),
     );
 
-    let server = accept(listener, Arc::new(Endpoint { inbox, public_url: args.public_url, output }));
+    let endpoint = Arc::new(Endpoint { inbox, public_url: args.public_url, output });
+    let server = server.serve(move |request| endpoint.clone().serve(request));
     if args.until_stdin_closes {
         runtime.spawn(server);
         std::io::copy(&mut std::io::stdin(), &mut std::io::sink())?;
@@ -73,36 +65,14 @@ pub fn run(args: Args, output: Output) -> Result {
     Ok(())
 }
 
-async fn accept(listener: TcpListener, endpoint: Arc<Endpoint>) {
-    loop {
-        let Ok((stream, _)) = listener.accept().await else {
-            // Out of file descriptors: some come back as connections end.
-            tokio::time::sleep(Duration::from_millis(20)).await;
-            continue;
-        };
-        let endpoint = endpoint.clone();
-        tokio::spawn(async move {
-            let service = service_fn(|request| endpoint.clone().serve(request));
-            // An error here is a sender that went away, or that does not speak HTTP.
-            _ = auto::Builder::new(TokioExecutor::new())
-                .serve_connection(TokioIo::new(stream), service)
-                .await;
-        });
-    }
-}
-
 impl Endpoint {
-    async fn serve(
-        self: Arc<Self>,
-        request: Request<Incoming>,
-    ) -> std::result::Result<Response<String>, Infallible> {
+    async fn serve(self: Arc<Self>, request: Request<Incoming>) -> u16 {
         let (head, body) = request.into_parts();
-        let body =
-            tokio::time::timeout(BODY_TIMEOUT, read(body, self.inbox.verifier().max_body_bytes())).await;
-        let (status, result, details, mut value) = match body {
-            Ok(Ok(body)) => self.receive(&head, body).await,
-            _ => (400, "failed", "the body did not arrive in full".into(), json!({})),
-        };
+        let (status, result, details, mut value) =
+            match server::read(body, self.inbox.verifier().max_body_bytes()).await {
+                Some(body) => self.receive(&head, body).await,
+                None => (400, "failed", "the body did not arrive in full".into(), json!({})),
+            };
         // The query may hold a signature.
         let (method, path) = (head.method.as_str(), head.uri.path());
         for (name, field) in [
@@ -116,11 +86,7 @@ impl Endpoint {
         let details: String = details.lines().map(|line| format!("\n  {line}")).collect();
         self.output
             .result(format_args!("{result} {method} {} ({status}){details}", printable(path, 200)), value);
-
-        // The explanation is for the terminal alone: the sender may be anybody.
-        let mut response = Response::new(String::new());
-        *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        Ok(response)
+        status
     }
 
     /// The status to answer with, a word for what happened, and the details for a person and as JSON.
@@ -161,17 +127,6 @@ impl Endpoint {
             (None, host) => format!("http://{}{target}", host.unwrap_or("localhost")),
         }
     }
-}
-
-/// The body, or enough of it to be past `limit`.
-async fn read(mut body: Incoming, limit: usize) -> hyper::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    while bytes.len() <= limit
-        && let Some(frame) = body.frame().await
-    {
-        bytes.extend_from_slice(&frame?.into_data().unwrap_or_default());
-    }
-    Ok(bytes)
 }
 
 fn origin(text: &str) -> std::result::Result<String, &'static str> {

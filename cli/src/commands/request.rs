@@ -10,6 +10,7 @@ use crate::credentials::Credentials;
 use crate::failure::{Failure, Result};
 use crate::input::{self, Content};
 use crate::output::{self, Output};
+use crate::store::StoreOption;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,6 +37,8 @@ pub struct Args {
     /// Print the reply's status and headers before its body
     #[arg(short, long)]
     include: bool,
+    #[command(flatten)]
+    store: StoreOption,
     #[command(flatten)]
     options: Options,
     #[command(flatten)]
@@ -99,6 +102,7 @@ pub fn run(args: Args, output: Output) -> Result {
         .base_url(base_url)
         .key_id(args.credentials.key_id.clone().unwrap_or_default())
         .secret(args.credentials.secret()?)
+        .store(args.store.url()?)
         .on_event(move |event| output.event(event));
     let builder = args
         .credentials

@@ -1,6 +1,7 @@
 //! `signwire sandbox`
 
 use serde_json::json;
+use signwire::Sender;
 use signwire_sandbox::{DEFAULT_KEY_ID, DEFAULT_SECRET, Fault, Sandbox, default_params};
 
 use crate::credentials::Credentials;
@@ -19,7 +20,8 @@ Faults:
   cut           the work is done, and the reply breaks off
   skew:-10m     from then on, the provider's clock is off by that much
 
-While it runs: GET /_sandbox/ledger, GET /_sandbox/visits, POST /_sandbox/faults.";
+While it runs: GET /_sandbox/ledger, GET /_sandbox/visits, POST /_sandbox/faults.
+It also receives webhooks: POST /_sandbox/hooks/503,200 answers so in turn, and GET /_sandbox/hooks lists them.";
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -45,6 +47,9 @@ pub struct Args {
     /// Whether it expects the query to be signed [default: the profile's]
     #[arg(long, value_name = "BOOL")]
     sign_query: Option<bool>,
+    /// Send a webhook here for each executed operation, signed with the sandbox's secret. Loopback is allowed
+    #[arg(long, value_name = "URL")]
+    webhook_url: Option<String>,
     /// Do not log each request on stderr
     #[arg(long)]
     quiet: bool,
@@ -65,14 +70,20 @@ pub fn run(args: Args, output: Output) -> Result {
         .fault_rate(args.fault_rate)
         .seed(args.seed);
     let mut public_params = default_params(&profile);
+    let mut sender = public_params
+        .iter()
+        .fold(Sender::builder(&profile), |sender, (name, value)| sender.param(name, value));
     for (name, value) in args.credentials.params(&profile)? {
         public_params.remove(&name);
-        builder = builder.param(name, value);
+        (sender, builder) = (sender.param(&name, value.clone()), builder.param(name, value));
     }
     // The built-in secret is public. One that the user gave is never printed.
     let public_secret = (!args.credentials.has_secret()).then_some(DEFAULT_SECRET);
-    if public_secret.is_none() {
-        builder = builder.secret(args.credentials.secret()?);
+    let secret = public_secret.map_or_else(|| args.credentials.secret(), |secret| Ok(secret.into()))?;
+    builder = builder.secret(secret.clone());
+    if let Some(url) = args.webhook_url {
+        let sender = if args.quiet { sender } else { sender.on_event(move |event| output.event(event)) };
+        builder = builder.webhooks(url, sender.secret(secret).allow_loopback(true).build()?);
     }
     if !args.fault_kind.is_empty() {
         builder = builder.fault_kinds(args.fault_kind);

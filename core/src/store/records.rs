@@ -71,7 +71,11 @@ pub mod marks {
             let text = mark.text();
             let place = text.rmatch_indices(':').nth(2).map_or(text, |(at, _)| &text[at + 1..]);
             let due_at = place.split(':').next().and_then(|time| Millis::from_str_radix(time, 16).ok());
-            Self { due_at: due_at.unwrap_or_default(), lane: place.rsplit(':').next().unwrap_or_default(), place }
+            Self {
+                due_at: due_at.unwrap_or_default(),
+                lane: place.rsplit(':').next().unwrap_or_default(),
+                place,
+            }
         }
     }
 
@@ -140,7 +144,8 @@ impl Record for Parcel {
         let order = marks::number(!self.created_at) + &marks::number(!self.serial);
         let listed = [None, Some(self.state)].map(|state| marks::deliveries(state) + &order);
         let pending = self.due_at().map(|due_at| {
-            let place = [marks::number(due_at), marks::number(self.serial), marks::lane_of(&self.content.url)];
+            let place =
+                [marks::number(due_at), marks::number(self.serial), marks::lane_of(&self.content.url)];
             marks::pending(&place.join(":"))
         });
         listed.into_iter().chain(pending.into_iter().flatten()).collect()

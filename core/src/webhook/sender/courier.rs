@@ -17,7 +17,7 @@ use crate::policy::retry_after::retry_after;
 use crate::random;
 use crate::scheme::since_epoch;
 use crate::store::{Key, TIMEOUT};
-use crate::transport::{Failure, FailureKind, within};
+use crate::transport::FailureKind;
 
 pub struct Courier {
     pub crew: Arc<Crew>,
@@ -102,16 +102,8 @@ impl Courier {
             // It was enqueued by a sender with another version of the profile.
             Err(error) => return Report::unanswered(Fate::Failed(None), error.code(), error.to_string()),
         };
-        let sending = async {
-            settings.guard.check(&request.url).await?;
-            live.transport.send(request).await
-        };
-        let now = || since_epoch((settings.clock)());
-        match within(settings.timeout, sending).await {
-            Ok(reply) => Report::answered(reply.status(), reply.headers(), now()),
-            Err(Failure { kind: FailureKind::TooLarge(status), headers, .. }) => {
-                Report::answered(status, &headers.unwrap_or_default(), now())
-            }
+        match live.send(request).await {
+            Ok((status, headers)) => Report::answered(status, &headers, since_epoch((settings.clock)())),
             Err(failure) => {
                 let fate =
                     if failure.kind == FailureKind::Forbidden { Fate::Unsafe } else { Fate::Failed(None) };

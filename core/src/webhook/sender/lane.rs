@@ -45,8 +45,9 @@ impl Lane {
         let (scope, prefix) = (&live.settings.scope, marks::lane(&self.name));
         loop {
             let (now, page) = live.store.marks(scope, &prefix, None, 4 * live.settings.concurrency).await?;
-            let free =
-                |mark: &Mark| marks::Pending::read(mark).due_at <= now && !self.taken.contains(&scope.key_of(mark));
+            let free = |mark: &Mark| {
+                marks::Pending::read(mark).due_at <= now && !self.taken.contains(&scope.key_of(mark))
+            };
             let due: Vec<_> = page.into_iter().filter(free).collect();
             if due.is_empty() {
                 if self.couriers.is_empty() {

@@ -16,7 +16,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
-use http::{HeaderMap, HeaderValue};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use tokio::sync::Notify;
 
 pub use builder::SenderBuilder;
@@ -31,7 +31,7 @@ use crate::runtime::Closable;
 use crate::scheme::{Scheme, SignedRequest, Stamp, since_epoch, unsigned};
 use crate::store::{Key, Location, Scope, Store, marks};
 use crate::text::printable;
-use crate::transport::{Clock, FailureKind, Http, HttpSettings, Transport};
+use crate::transport::{Clock, Failure, FailureKind, Http, HttpSettings, Transport, within};
 use crate::{limits, random, wire};
 use guard::Guard;
 
@@ -99,17 +99,38 @@ impl Sender {
         body: impl Into<Bytes>,
         options: &DeliveryOptions,
     ) -> Result<HeaderMap, ConfigError> {
-        let settings = &self.0.settings;
-        let request = settings.draft(url, &options.headers, body.into())?;
-        let signed =
-            settings.signed(request.clone(), &options.checked_id()?, options.now.map(since_epoch))?;
-        if (&signed.url, &signed.body) != (&request.url, &request.body) {
+        let body = body.into();
+        let signed = self.signed_request(url, body.clone(), options)?;
+        if url.parse().as_ref() != Ok(&signed.url) || signed.body != body {
             return Err(ConfigError::argument(format!(
                 "`{}` signs by changing the URL or the body, so headers alone would not verify; use enqueue",
                 self.profile().name()
             )));
         }
         Ok(signed.headers)
+    }
+
+    /// For the command: all of a delivery as it would be sent.
+    #[doc(hidden)]
+    pub fn signed_request(
+        &self,
+        url: &str,
+        body: Bytes,
+        options: &DeliveryOptions,
+    ) -> Result<SignedRequest, ConfigError> {
+        let settings = &self.0.settings;
+        settings.signed(
+            settings.draft(url, &options.headers, body)?,
+            &options.checked_id()?,
+            options.now.map(since_epoch),
+        )
+    }
+
+    /// For the command: sends `request` once and as it is, past the store and the breaker.
+    #[doc(hidden)]
+    pub async fn send_once(&self, request: SignedRequest) -> Result<StatusCode, SignwireError> {
+        let reply = self.live()?.send(request).await;
+        Ok(reply.map_err(|failure| ConfigError::new(failure.verdict().code, failure.detail))?.0)
     }
 
     /// Refuses a URL that is not safe to call, as `enqueue` does. Use it when a customer registers one.
@@ -278,6 +299,21 @@ impl Settings {
 }
 
 impl Live {
+    /// Checks the URL and sends. Gives the reply's status and headers, however long its body.
+    async fn send(&self, request: SignedRequest) -> Result<(StatusCode, HeaderMap), Failure> {
+        let sending = async {
+            self.settings.guard.check(&request.url).await?;
+            self.transport.send(request).await
+        };
+        match within(self.settings.timeout, sending).await {
+            Ok(reply) => Ok((reply.status(), reply.into_parts().0.headers)),
+            Err(Failure { kind: FailureKind::TooLarge(status), headers, .. }) => {
+                Ok((status, *headers.unwrap_or_default()))
+            }
+            Err(failure) => Err(failure),
+        }
+    }
+
     async fn read(&self, key: &Key) -> Result<Option<Delivery>, StoreError> {
         self.store.update(key, |parcel: &mut Parcel, _| parcel.exists().then(|| Delivery::of(parcel))).await
     }

@@ -97,7 +97,9 @@ async fn a_reset_just_in_the_past_means_no_wait() {
 #[tokio::test(start_paused = true)]
 async fn a_cancelled_or_dropped_call_gives_up_its_place() {
     let sandbox =
-        Sandbox::builder(extended("paket", "[rate_limit]\nlimit = 1\nwindow = \"1m\"\nmax_queue = 2")).simulate().unwrap();
+        Sandbox::builder(extended("paket", "[rate_limit]\nlimit = 1\nwindow = \"1m\"\nmax_queue = 2"))
+            .simulate()
+            .unwrap();
     let (client, token) = (sandbox.client().build().unwrap(), CancelToken::new());
     get_many(&client, 1).await;
     let cancelled = tokio::spawn(client.get("/cancelled").cancel_token(token.clone()).send());

@@ -1,0 +1,120 @@
+//! `signwire deliveries`
+
+use serde_json::{Value, json};
+use signwire::{Delivery, DeliveryQuery, DeliveryState, Profile, Sender};
+use signwire_sandbox::{DEFAULT_SECRET, default_params};
+
+use crate::failure::{Failure, Result};
+use crate::output::{self, Output};
+use crate::store::StoreOption;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    store: StoreOption,
+    /// The sender's profile: a built-in one's name, or the path of a .toml file
+    #[arg(short, long, env = "SIGNWIRE_PROFILE", global = true)]
+    profile: Option<String>,
+    /// The sender's name, if it has one
+    #[arg(long, global = true)]
+    name: Option<String>,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List deliveries, newest first
+    List {
+        /// Only those that are pending, delivered, dead or skipped
+        #[arg(long)]
+        state: Option<DeliveryState>,
+        /// How many, up to 200 [default: 20]
+        #[arg(long)]
+        limit: Option<usize>,
+        /// Where the page before ended
+        #[arg(long)]
+        cursor: Option<String>,
+    },
+    /// Show a delivery's attempts
+    Show { id: String },
+    /// Make deliveries pending again, for the sender's workers to send
+    Replay {
+        #[arg(required = true, value_name = "ID")]
+        ids: Vec<String>,
+    },
+}
+
+pub fn run(args: Args, output: Output) -> Result {
+    let profile = Profile::load(
+        args.profile.ok_or_else(|| Failure::usage("name the sender's profile with --profile"))?,
+    )?;
+    // Nothing here signs, so an operator needs none of the real credentials.
+    let builder = Sender::builder(&profile).secret(DEFAULT_SECRET).name(args.name.unwrap_or_default());
+    let builder = default_params(&profile)
+        .into_iter()
+        .fold(builder, |builder, (name, value)| builder.param(name, value));
+    let sender = builder.store(args.store.existing()?).build_blocking()?;
+    match args.action {
+        Action::List { state, limit, cursor } => {
+            let mut query = DeliveryQuery::default();
+            (query.state, query.limit, query.cursor) = (state, limit, cursor);
+            let page = sender.deliveries(&query)?;
+            let more = page
+                .next_cursor
+                .as_ref()
+                .map(|cursor| format!("\nfor more: --cursor {cursor}"))
+                .unwrap_or_default();
+            let text =
+                if page.items.is_empty() { "no deliveries".into() } else { table(&page.items) + &more };
+            let items: Vec<_> = page.items.iter().map(value).collect();
+            output.result(text, json!({ "items": items, "next_cursor": page.next_cursor }));
+        }
+        Action::Show { id } => {
+            let delivery = sender.delivery(&id)?;
+            let attempts = delivery.attempts.iter().map(|attempt| {
+                let result = attempt
+                    .error
+                    .clone()
+                    .unwrap_or_else(|| format!("accepted with {}", attempt.status.unwrap_or_default()));
+                [output::time(attempt.at), format!("{} ms", attempt.duration.as_millis()), result]
+            });
+            let trail = output::table(["ATTEMPT", "TOOK", "RESULT"], attempts);
+            output.result(
+                format_args!("{}\n\n{trail}", table(std::slice::from_ref(&delivery))),
+                value(&delivery),
+            );
+        }
+        Action::Replay { ids } => {
+            // All are looked up first, so that a wrong id leaves nothing half done.
+            ids.iter().try_for_each(|id| sender.delivery(id).map(drop))?;
+            ids.iter().try_for_each(|id| sender.replay(id))?;
+            output.result(format_args!("pending again: {}", ids.join(", ")), json!({ "replayed": ids }));
+        }
+    }
+    Ok(())
+}
+
+fn table(deliveries: &[Delivery]) -> String {
+    let row = |delivery: &Delivery| {
+        let Delivery { id, url, state, created_at, attempts, .. } = delivery;
+        [output::time(*created_at), state.to_string(), attempts.len().to_string(), id.clone(), url.clone()]
+    };
+    output::table(["CREATED", "STATE", "ATTEMPTS", "ID", "URL"], deliveries.iter().map(row))
+}
+
+fn value(delivery: &Delivery) -> Value {
+    let attempts = delivery.attempts.iter().map(|attempt| {
+        let duration = attempt.duration.as_secs_f64();
+        json!({ "at": output::time(attempt.at), "duration": duration, "status": attempt.status, "error": attempt.error })
+    });
+    json!({
+        "id": delivery.id,
+        "url": delivery.url,
+        "body": String::from_utf8_lossy(&delivery.body),
+        "state": delivery.state.as_str(),
+        "created_at": output::time(delivery.created_at),
+        "next_attempt_at": delivery.next_attempt_at.map(output::time),
+        "attempts": attempts.collect::<Vec<_>>(),
+    })
+}
