@@ -1,0 +1,142 @@
+// Gets the raw body, the headers and the URL out of each framework's request.
+
+import type { IncomingMessage } from "node:http";
+import type { Http2ServerRequest } from "node:http2";
+import type { Readable } from "node:stream";
+
+import { VerificationError } from "./errors";
+import type { ConfigError } from "./errors";
+import type { HeadersInput } from "./headers";
+import { kindOf, mistake, read, text, url, viewOf, wrongType } from "./options";
+import type { Reader } from "./options";
+import type { Verifier, VerifyOptions } from "./verifier";
+
+type NodeRequest = IncomingMessage | Http2ServerRequest;
+
+/** A Web `Request`, a request of `node:http` or Express, or one of Fastify or Hono, which has one as `raw`. */
+export type IncomingRequest = Request | NodeRequest | { readonly raw: Request | NodeRequest };
+
+/** What a request itself cannot be trusted to say. Each is a value, or a function of the request. */
+export interface IncomingOptions<R = IncomingRequest> {
+  /**
+   * The public URL that the provider sent to. The default is the request's own path and query, which is
+   * enough unless the scheme signs the host or a proxy changes the path.
+   */
+  url?: string | URL | ((request: R) => string | URL) | undefined;
+  /** The connection's other end, for `allowedIps`. The default is the socket's; a Web `Request` has none. */
+  remoteIp?: string | ((request: R) => string | undefined) | undefined;
+}
+
+/** Where frameworks and hosts leave what they have already read. */
+interface Parsed {
+  body?: unknown;
+  rawBody?: unknown;
+  originalUrl?: string;
+}
+
+type Delivery = [body: Buffer, headers: HeadersInput, options: VerifyOptions];
+
+const ADVICE = {
+  express:
+    "In Express, put the webhook's route before express.json(), or give it express.raw({ type: '*/*' }) there",
+  fastify: "In Fastify, register fastifyWebhook(...), which keeps the parsers off its route",
+  web: "With a Web Request, verify it before anything calls json() or text(), or verify a clone()",
+};
+
+function orFunction<T>(reader: Reader<T>): Reader<(request: unknown) => T | undefined> {
+  return (value, name) => {
+    if (typeof value === "function") return value as (request: unknown) => T;
+    const fixed = reader(value, name);
+    return () => fixed;
+  };
+}
+
+/** @internal */
+export const INCOMING = { url: orFunction(url), remoteIp: orFunction(text) };
+
+/** The bytes of a body that a caller says is raw. @internal */
+export function rawBody(body: unknown): Buffer {
+  const bytes = typeof body === "string" ? Buffer.from(body) : viewOf(body);
+  if (bytes) return bytes;
+  throw mistake(
+    `the body must be the raw bytes or text as they arrived, not ${kindOf(body)}: JSON that was parsed and ` +
+      `written again does not verify. Use verifyRequest(request), which reads the raw body. ${ADVICE.express}`,
+  );
+}
+
+/** The arguments of `verify` for a request. @internal */
+export async function receive(verifier: Verifier, request: unknown, options: unknown): Promise<Delivery> {
+  const given = read(options, INCOMING);
+  const inner = (request as { raw?: unknown } | null | undefined)?.raw ?? request;
+  const arrival = (method?: string, target?: string, peer?: string): VerifyOptions => ({
+    method,
+    url: given.url?.(request) ?? target,
+    // Given unasked, a proxy's address would be held against the profile's list.
+    remoteIp: given.remoteIp?.(request) ?? (verifier.needsRemoteIp ? peer : undefined),
+  });
+  if (has(inner, "bodyUsed")) {
+    const web = inner as Request;
+    return [await readWeb(web, verifier.maxBodyBytes), web.headers, arrival(web.method, targetOf(web.url))];
+  }
+  if (!has(inner, "headers") || !has(inner, "pipe")) {
+    throw wrongType(request, "the request", "a Web Request, or a request of node:http, Express or Fastify");
+  }
+  const node = inner as NodeRequest & Parsed;
+  const known = arrival(node.method, targetOf(node.originalUrl ?? node.url), node.socket.remoteAddress);
+  return [await readNode(node, request as Parsed, verifier.maxBodyBytes), node.headers, known];
+}
+
+function has(value: unknown, property: string): boolean {
+  return typeof value === "object" && value !== null && property in value;
+}
+
+/** The path and query. The host is the sender's own word, and so is left out. */
+function targetOf(address: string | undefined): string | undefined {
+  return address?.replace(/^[a-z][^/]*:\/\/[^/]*/i, "");
+}
+
+async function readWeb(request: Request, limit: number): Promise<Buffer> {
+  if (request.bodyUsed || request.body?.locked) throw alreadyRead(ADVICE.web);
+  const chunks = request.body?.values({ preventCancel: true }) as AsyncIterable<Uint8Array> | undefined;
+  return gather(chunks ?? [], request.headers.get("content-length"), limit);
+}
+
+async function readNode(request: NodeRequest, outer: Parsed, limit: number): Promise<Buffer> {
+  // Fastify hands on the stream, which a hook may have replaced.
+  const stream = has(outer.body, "pipe") ? (outer.body as Readable) : request;
+  if (stream.readableDidRead || stream.readableEnded) {
+    const kept = [outer.rawBody, outer.body].find((body) => typeof body === "string" || viewOf(body));
+    if (kept === undefined) throw alreadyRead(outer === request ? ADVICE.express : ADVICE.fastify);
+    return rawBody(kept);
+  }
+  // Destroying the stream would close the socket before the refusal is written.
+  const chunks = stream.iterator({ destroyOnReturn: false }) as AsyncIterable<Uint8Array | string>;
+  return gather(chunks, request.headers["content-length"], limit);
+}
+
+async function gather(
+  source: AsyncIterable<Uint8Array | string> | never[],
+  length: string | null | undefined,
+  limit: number,
+): Promise<Buffer> {
+  const tooLarge = (): Error =>
+    new VerificationError(
+      "body_too_large",
+      `the body is larger than maxBodyBytes, which is ${String(limit)}`,
+    );
+  if (Number(length) > limit) throw tooLarge();
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of source) {
+    const bytes = rawBody(chunk);
+    if ((size += bytes.length) > limit) throw tooLarge();
+    chunks.push(bytes);
+  }
+  return Buffer.concat(chunks, size);
+}
+
+function alreadyRead(advice: string): ConfigError {
+  return mistake(
+    `a JSON parser or other middleware read the body first, and its raw bytes are gone. ${advice}`,
+  );
+}

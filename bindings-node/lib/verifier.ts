@@ -1,0 +1,101 @@
+import { selector } from "./headers";
+import type { HeadersInput } from "./headers";
+import { rawBody, receive } from "./incoming";
+import type { IncomingOptions, IncomingRequest } from "./incoming";
+import { native } from "./native";
+import type { Handle } from "./native";
+import { configure, date, listOf, millis, read, size, text, url } from "./options";
+import type { Body } from "./options";
+import { printAs } from "./printing";
+import { Profile, profileHandle } from "./profile";
+import type { ProfileSource } from "./profile";
+import { params, secret } from "./secret";
+import type { SecretInput } from "./secret";
+import { Webhook } from "./webhook";
+
+/** The options of a `Verifier`. */
+export interface VerifierOptions {
+  /** One secret or, during a rotation, the new one and the old one. */
+  secrets: SecretInput | readonly SecretInput[];
+  /** Further values that the profile asks for, under the profile's own names. */
+  params?: Readonly<Record<string, SecretInput>> | undefined;
+  /** How far the signed time may be from now, either way. The default is the profile's. */
+  toleranceMs?: number | undefined;
+  /**
+   * The addresses and CIDR ranges that deliveries must come from. `"provider"` stands for those that the
+   * profile lists. With this set, a delivery without `remoteIp` is refused.
+   */
+  allowedIps?: string | readonly string[] | undefined;
+  /** Your own proxies. `X-Forwarded-For` is believed only as far back as they wrote it. */
+  trustedProxies?: string | readonly string[] | undefined;
+  /** The largest body to accept. The default is 25 MiB. */
+  maxBodyBytes?: number | undefined;
+}
+
+/** What some schemes and options need to know about a delivery, beside its body and headers. */
+export interface VerifyOptions {
+  /** The public URL that the provider sent to. Its path and query alone do if the host is not signed. */
+  url?: string | URL | undefined;
+  /** The method. The default is `POST`. */
+  method?: string | undefined;
+  /** The connection's other end. It is checked against `allowedIps`, or else the profile's addresses. */
+  remoteIp?: string | undefined;
+  /** The time to check against, in place of the clock. */
+  now?: Date | undefined;
+}
+
+const OPTIONS = {
+  secrets: listOf(secret),
+  params,
+  toleranceMs: millis,
+  allowedIps: listOf(text),
+  trustedProxies: listOf(text),
+  maxBodyBytes: size,
+};
+const ARRIVAL = { url, method: text, remoteIp: text, now: date };
+
+/** Where the native layer writes a delivery's `Facts`, which costs less than making an object. */
+const facts = new Float64Array(4);
+
+/** Verifies a provider's webhooks. Make it once and share it. */
+export class Verifier {
+  /** The profile that it verifies for. */
+  readonly profile: Profile;
+  /** The largest body that it accepts. */
+  declare readonly maxBodyBytes: number;
+  /** Whether `allowedIps` was set, so that `remoteIp` must be given. */
+  declare readonly needsRemoteIp: boolean;
+  readonly #handle: Handle<"verifier">;
+  readonly #select: (headers: unknown) => string;
+
+  /** @throws {ConfigError} */
+  constructor(profile: ProfileSource, options: VerifierOptions) {
+    this.profile = Profile.load(profile);
+    this.#handle = native.newVerifier(profileHandle(this.profile), configure(options, OPTIONS));
+    this.#select = selector((name) => native.readsHeader(this.#handle, name));
+    Object.assign(this, JSON.parse(native.describeVerifier(this.#handle)));
+  }
+
+  /**
+   * Verifies a delivery. `body` must be as it arrived, not parsed and written again.
+   *
+   * @throws {VerificationError} if the delivery is refused.
+   * @throws {ConfigError} if the body is not raw, or the scheme signs the URL and none was given.
+   */
+  verify(body: Body, headers: HeadersInput, options?: VerifyOptions): Webhook {
+    const bytes = rawBody(body);
+    const arrival = options === undefined ? undefined : read(options, ARRIVAL);
+    const id = native.verify(this.#handle, facts, bytes, this.#select(headers), arrival);
+    return new Webhook(bytes, facts, id ?? this.#handle);
+  }
+
+  /**
+   * Reads the raw body of a Web `Request`, or of a request of `node:http` or Express, and verifies it.
+   * It rejects as {@link verify} throws.
+   */
+  async verifyRequest<R extends IncomingRequest>(request: R, options?: IncomingOptions<R>): Promise<Webhook> {
+    return this.verify(...(await receive(this, request, options)));
+  }
+}
+
+printAs(Verifier, "Verifier", ({ profile }) => ({ profile: profile.name }));

@@ -1,0 +1,60 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+
+import { provider, runNode } from "./support.mjs";
+
+const CANARY = "canary-7f3a9c41d2e8";
+
+async function showEverything(signwire, { baseUrl, secret }) {
+  const { Client, Secret, Signer, Verifier } = signwire;
+  const { inspect } = require("node:util");
+  const show = (value) => {
+    console.log(String(value), JSON.stringify(value), inspect(value, { showHidden: true, depth: 9 }));
+  };
+  const attempt = (work) => Promise.resolve().then(work).then(show, show);
+  const credentials = { keyId: "key", secret };
+  const client = new Client("paket", {
+    ...credentials,
+    baseUrl,
+    backoffMs: 1,
+    maxAttempts: 2,
+    onEvent: show,
+  });
+  const [signer, verifier] = [new Signer("paket", credentials), new Verifier("paket", { secrets: secret })];
+  [client, signer, verifier, new Secret(secret), signer.sign("GET", baseUrl)].forEach(show);
+
+  for (const status of [200, 401, 429, 500]) await attempt(() => client.get(`/${status}`));
+  await attempt(async () => (await client.get("/200")).json());
+  await attempt(() => client.get("/200", { headers: { authorization: `${secret}\n` } }));
+  await attempt(() => client.get("/200", secret));
+  await attempt(() => verifier.verify("{}", { "paket-signature": "t=1,v1=00" }));
+  const slips = [
+    { secret: `${secret}\n` },
+    { secret: [secret] },
+    { secrets: secret },
+    { timeoutMs: secret },
+    { params: { unknown: secret } },
+    { proxy: `ftp://user:${secret}@127.0.0.1` },
+    { baseUrl: baseUrl.replace("//", `//user:${secret}@`) },
+  ];
+  for (const slip of slips) await attempt(() => new Client("paket", { ...credentials, baseUrl, ...slip }));
+  await attempt(() => new Verifier({ secrets: secret }));
+  await attempt(() => new Verifier("paket", secret));
+}
+
+test("a secret appears in no log, error, event or printed object, even if the provider echoes it", async (t) => {
+  const { url } = await provider(t, ({ url, headers }, response) => {
+    response.writeHead(Number(url.slice(1)), { "x-echo": headers.authorization }).end(`${CANARY} was sent`);
+  });
+  const data = { baseUrl: url, secret: CANARY };
+  const { stdout, stderr } = await runNode(t, showEverything, data, { env: { NODE_DEBUG: "signwire" } });
+  const output = stdout + stderr;
+  for (const sign of ["[hidden]", "rate_limited", "invalid_json", "invalid_secret", "SIGNWIRE "]) {
+    assert.ok(output.includes(sign), sign);
+  }
+  const bytes = Buffer.from(CANARY);
+  const spellings = [CANARY.slice(0, 9), btoa(`key:${CANARY}`), bytes.toString("hex"), bytes.join(",")];
+  for (const spelling of [...spellings, bytes.toString("hex").replace(/..\B/g, "$& ")]) {
+    assert.ok(!output.includes(spelling), spelling);
+  }
+});

@@ -1,0 +1,70 @@
+// Type-checked by surface.test.mjs, and never run.
+
+import { createServer } from "node:http";
+
+import express from "express";
+import Fastify from "fastify";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { Hono } from "hono";
+
+import * as signwire from "#signwire";
+import { Client, RequestError, Signer, Verifier } from "#signwire";
+
+const { URL: baseUrl, SECRET: secret } = process.env;
+await using client = new Client("paket", { baseUrl, secret, onEvent: (e) => console[e.level](e.message) });
+
+const response = await client.post("/", { json: 1n, query: new URLSearchParams(), headers: new Headers() });
+response.json<{ id: string }>().id satisfies string;
+response.headers["content-type"] satisfies string | undefined;
+response.headers.get("Content-Type") satisfies string | null;
+for (const [name, value] of response.headers) (name + value) satisfies string;
+// @ts-expect-error An object goes in `json`.
+await client.post("/", { body: { amount: 1 } });
+// @ts-expect-error Durations end in Ms.
+await client.get("/", { timeout: 1 });
+// @ts-expect-error The secret is required.
+new Client("paket", { baseUrl });
+// @ts-expect-error There is no such code.
+export const isTypo = (error: RequestError) => error.code === "timed_out";
+
+const signer = new Signer("paket", { secret });
+const signed = signer.sign("POST", new URL("https://api.example"), { body: new Uint8Array() });
+await fetch(signed.url, signed);
+signwire.signingFetch(signer) satisfies typeof fetch;
+
+const verifier = new Verifier("paket", { secrets: [secret, signwire.Secret.fromEnv("OLD")] });
+// @ts-expect-error A parsed body cannot be verified.
+verifier.verify({ id: 1 }, {});
+createServer((request) => {
+  verifier.verify("", request.headers).timestamp satisfies Date | null;
+  verifier.verifyRequest(request, { url: ({ url }) => `https://shop.example${url}` });
+});
+
+express()
+  .post(
+    "/a",
+    signwire.expressWebhook(verifier, (hook, _request, response) => response.end(hook.id)),
+  )
+  .post(
+    "/b",
+    signwire.expressWebhook(verifier, (_hook, request: express.Request, response: express.Response) =>
+      response.status(202).json(request.params),
+    ),
+  )
+  .post("/c", async (request, response) => void response.json(await verifier.verifyRequest(request)));
+
+Fastify()
+  .register(
+    signwire.fastifyWebhook(verifier, (hook) => hook.id),
+    { prefix: "/a" },
+  )
+  .register(
+    signwire.fastifyWebhook(verifier, (_hook, request: FastifyRequest, reply: FastifyReply) =>
+      reply.code(202).send(request.id),
+    ),
+  );
+
+const POST = signwire.fetchWebhook(verifier, (_hook, request) => Response.json(request.url));
+new Hono()
+  .post("/a", (c) => POST(c.req.raw))
+  .post("/b", async (c) => c.json((await verifier.verifyRequest(c.req)).id));

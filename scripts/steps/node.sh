@@ -1,0 +1,36 @@
+# The Node package.
+
+# npm_ci FOLDER: installs what the folder's lock file pins, unless that is already there.
+npm_ci() {
+    cmp -s "$1/package-lock.json" "$1/node_modules/.installed" && return
+    (cd "$1" && npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error >&2)
+    cp "$1/package-lock.json" "$1/node_modules/.installed"
+}
+
+node_tools() {
+    need node nodejs
+    need npm npm
+    npm_ci .
+    npm_ci bindings-node
+    export PATH=$ROOT/bindings-node/node_modules/.bin:$PATH
+}
+
+step_test() {
+    node_tools
+    need openssl openssl
+    need redis-server redis-server
+    build_cli
+    export SIGNWIRE_BUILD_PROFILE=dev
+    node bindings-node/build.mjs
+    node --test --test-concurrency=2 --test-timeout=600000 --test-reporter=spec bindings-node/test/*.test.mjs
+    scripts/check-node-install
+}
+
+step_lint() {
+    node_tools
+    cargo clippy --locked -p signwire-node -- -D warnings
+    tsc --project bindings-node --noEmit
+    tsc --strict --noEmit --checkJs --skipLibCheck --module node16 --types node bindings-node/build.mjs
+    eslint --config bindings-node/eslint.config.mjs --max-warnings 0 bindings-node
+    prettier --log-level warn --config bindings-node/package.json --check 'bindings-node/**/*.{ts,mts,mjs}'
+}
