@@ -5,6 +5,7 @@ export type { ClientOptions, RequestOptions } from "./client";
 export { ConfigError, JsonError, RequestError, SignwireError, StoreError, VerificationError } from "./errors";
 export type { ErrorCode, Outcome } from "./errors";
 export type { Event, EventKind } from "./events";
+export type { Cause, Explanation } from "./explanation";
 export { signingFetch } from "./fetch";
 export { expressWebhook, fastifyWebhook, fetchWebhook } from "./frameworks";
 export type { HeadersInput, ResponseHeaders } from "./headers";

@@ -3,6 +3,7 @@
 import { join } from "node:path";
 
 import { SignwireError } from "./errors";
+import type { Cause } from "./explanation";
 import { reviveThrown } from "./failure";
 
 declare const brand: unique symbol;
@@ -50,6 +51,7 @@ interface Native {
     headers: string,
     arrival: Maybe<object>,
   ): string | null;
+  explain(verifier: Handle<"verifier">, body: Uint8Array, headers: string, arrival: object): [Cause, string];
   idInBody(verifier: Handle<"verifier">, body: Uint8Array): string | null;
 
   newClient(mailbox: Mailbox, listener: number, profile: Profile, options: object): Handle<"client">;

@@ -1,4 +1,5 @@
-import { selector } from "./headers";
+import { Explanation } from "./explanation";
+import { pack, selector } from "./headers";
 import type { HeadersInput } from "./headers";
 import { rawBody, receive } from "./incoming";
 import type { IncomingOptions, IncomingRequest } from "./incoming";
@@ -87,6 +88,17 @@ export class Verifier {
     const arrival = options === undefined ? undefined : read(options, ARRIVAL);
     const id = native.verify(this.#handle, facts, bytes, this.#select(headers), arrival);
     return new Webhook(bytes, facts, id ?? this.#handle);
+  }
+
+  /**
+   * For debugging: says why {@link verify} refuses a delivery, by trying the usual mistakes. It is far slower
+   * than `verify`, and its answer is no ground to accept a delivery.
+   *
+   * @throws {ConfigError} if an argument has the wrong type.
+   */
+  explain(body: Body, headers: HeadersInput, options?: VerifyOptions): Explanation {
+    const [all, arrival] = [pack(headers, "the headers"), read(options, ARRIVAL)];
+    return new Explanation(...native.explain(this.#handle, rawBody(body), all, arrival));
   }
 
   /**

@@ -101,6 +101,18 @@ pub fn verify(
     Ok(id)
 }
 
+/// The cause, and the text.
+#[napi(catch_unwind)]
+pub fn explain(
+    native: &External<NativeVerifier>,
+    body: &[u8],
+    headers: String,
+    arrival: Arrival,
+) -> (&'static str, String) {
+    let explanation = native.verifier.explain_with(body, Packed::new(headers), arrival.options());
+    (explanation.cause().as_str(), explanation.to_string())
+}
+
 /// The id in the body of a delivery for which `verify` gave none.
 #[napi(catch_unwind)]
 pub fn id_in_body(native: &External<NativeVerifier>, body: &[u8]) -> Option<String> {

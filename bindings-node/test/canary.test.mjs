@@ -28,6 +28,7 @@ async function showEverything(signwire, { baseUrl, secret }) {
   await attempt(() => client.get("/200", { headers: { authorization: `${secret}\n` } }));
   await attempt(() => client.get("/200", secret));
   await attempt(() => verifier.verify("{}", { "paket-signature": "t=1,v1=00" }));
+  show(verifier.explain("{}", { "paket-signature": `t=1,v1=${"0".repeat(64)}` }));
   const slips = [
     { secret: `${secret}\n` },
     { secret: [secret] },

@@ -51,3 +51,7 @@ export function assertSubset(actual, expected) {
   if (Array.isArray(expected)) assert.equal(actual.length, expected.length);
   for (const [key, value] of Object.entries(expected)) assertSubset(actual[key], value);
 }
+
+export function without(object, names) {
+  return Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
+}

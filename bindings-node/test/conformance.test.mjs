@@ -5,7 +5,7 @@ import { describe, test } from "node:test";
 
 import { Client, ConfigError, RawJson, RequestError, Signer, VerificationError, Verifier } from "#signwire";
 
-import { assertSubset, camel, cases, compare, profileOf, spelt } from "./cases.mjs";
+import { assertSubset, camel, cases, compare, profileOf, spelt, without } from "./cases.mjs";
 import { closedPort, ROOT, sandbox } from "./support.mjs";
 
 test("every file of cases has a runner", () => {
@@ -25,15 +25,14 @@ function expectError(work, code) {
 }
 
 describe("signing", () => {
-  for (const { name, profile, profile_toml, options, expect, method, url, body_hex, ...rest } of cases(
-    "sign.json",
-  )) {
+  for (const each of cases("sign.json")) {
+    const { name, options, expect, method, url, body_hex, ...rest } = without(each, [
+      "profile",
+      "profile_toml",
+    ]);
     test(name, () => {
-      const sign = () =>
-        new Signer(profileOf({ profile, profile_toml }), spelt(options)).sign(method, url, {
-          body: Buffer.from(body_hex ?? "", "hex"),
-          ...spelt(rest),
-        });
+      const request = { body: Buffer.from(body_hex ?? "", "hex"), ...spelt(rest) };
+      const sign = () => new Signer(profileOf(each), spelt(options)).sign(method, url, request);
       if (expect.error) return expectError(sign, expect.error);
       const signed = sign();
       compare(expect, {
@@ -45,24 +44,42 @@ describe("signing", () => {
   }
 });
 
+/** Calls `verify` or `explain` on a case's delivery. */
+function deliver(method, each) {
+  const { options, body_hex, ...rest } = without(each, ["name", "profile", "profile_toml", "expect"]);
+  const { headers = [], ...arrival } = spelt(rest);
+  return new Verifier(profileOf(each), spelt(options))[method](
+    Buffer.from(body_hex ?? "", "hex"),
+    headers,
+    arrival,
+  );
+}
+
 describe("verifying", () => {
-  for (const { name, profile, profile_toml, options, expect, body_hex, ...rest } of cases("verify.json")) {
-    test(name, () => {
-      const { headers = [], ...arrival } = spelt(rest);
-      const verify = () =>
-        new Verifier(profileOf({ profile, profile_toml }), spelt(options)).verify(
-          Buffer.from(body_hex ?? "", "hex"),
-          headers,
-          arrival,
-        );
-      if (expect.error) return expectError(verify, expect.error);
-      const hook = verify();
-      compare(expect, {
+  for (const each of cases("verify.json")) {
+    test(each.name, () => {
+      if (each.expect.error) return expectError(() => deliver("verify", each), each.expect.error);
+      const hook = deliver("verify", each);
+      compare(each.expect, {
         id: () => hook.id,
         timestamp: () => hook.timestamp && hook.timestamp / 1000,
         secret_index: () => hook.secretIndex,
         body_authenticated: () => hook.bodyAuthenticated,
       });
+    });
+  }
+});
+
+describe("explaining", () => {
+  for (const each of cases("explain.json")) {
+    test(each.name, () => {
+      const explanation = deliver("explain", each);
+      compare(each.expect, {
+        cause: () => explanation.cause,
+        text_contains: (parts) => parts.filter((part) => explanation.text.includes(part)),
+        text_lacks: (parts) => parts.filter((part) => !`${explanation}`.includes(part)),
+      });
+      (explanation.cause === "none" ? assert.doesNotThrow : assert.throws)(() => deliver("verify", each));
     });
   }
 });
@@ -73,10 +90,7 @@ describe("calling", { concurrency: 4 }, () => {
 
 async function runCalls(t, each) {
   const { faults, server, options, error, calls, executed, visits, sandbox_profile, ...rest } = each;
-  assert.deepEqual(
-    Object.keys(rest).filter((key) => !["name", "profile", "profile_toml"].includes(key)),
-    [],
-  );
+  assert.deepEqual(without(rest, ["name", "profile", "profile_toml"]), {});
   const box = await sandbox(t, sandbox_profile ?? each.profile, faults);
   const urls = {
     undefined: () => box.url,

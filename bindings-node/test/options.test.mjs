@@ -104,7 +104,7 @@ test("a secret is text, bytes, a file or a variable", (t) => {
   assert.throws(() => Secret.fromFile(`${path}.missing`), invalid);
 });
 
-test("the types list the core's error codes and kinds of event, and no others", () => {
+test("the types list the core's error codes, causes and kinds of event, and no others", () => {
   const names = (file, section, pattern = /"([a-z_]+)"/g) => {
     const [source] = section.exec(readFileSync(join(ROOT, file), "utf8"));
     return Array.from(source.matchAll(pattern), ([, name]) => name).sort();
@@ -112,6 +112,10 @@ test("the types list the core's error codes and kinds of event, and no others", 
   assert.deepEqual(
     names("bindings-node/lib/errors.ts", /type ErrorCode =[^;]*/),
     names("core/src/error/code.rs", /[^]*/, /= \d+, "(\w+)";/g),
+  );
+  assert.deepEqual(
+    names("bindings-node/lib/explanation.ts", /type Cause =[^;]*/),
+    names("core/src/webhook/explain/cause.rs", /[^]*/, /= "(\w+)",/g),
   );
   assert.deepEqual(
     names("bindings-node/lib/events.ts", /type EventKind =[^;]*/),

@@ -30,7 +30,8 @@ step_lint() {
     node_tools
     cargo clippy --locked -p signwire-node -- -D warnings
     tsc --project bindings-node --noEmit
-    tsc --strict --noEmit --checkJs --skipLibCheck --module node16 --types node bindings-node/build.mjs
-    eslint --config bindings-node/eslint.config.mjs --max-warnings 0 bindings-node
-    prettier --log-level warn --config bindings-node/package.json --check 'bindings-node/**/*.{ts,mts,mjs}'
+    tsc --strict --noEmit --checkJs --skipLibCheck --module node16 --types node \
+        bindings-node/build.mjs bench/node/*.mjs
+    eslint --config bindings-node/eslint.config.mjs --max-warnings 0 bindings-node bench/node
+    prettier --log-level warn --config bindings-node/package.json --check '{bindings-node,bench/node}/**/*.{ts,mts,mjs}'
 }
