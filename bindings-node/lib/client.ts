@@ -1,6 +1,8 @@
 import { AsyncResource } from "node:async_hooks";
 
-import { ConfigError, RequestError, SignwireError } from "./errors";
+import { Activity } from "./activity";
+import { RequestError } from "./errors";
+import type { ConfigError } from "./errors";
 import { Listener } from "./events";
 import type { Event } from "./events";
 import { pack } from "./headers";
@@ -16,7 +18,7 @@ import type { ProfileSource } from "./profile";
 import { Response } from "./response";
 import { CREDENTIALS } from "./signer";
 import type { SignerOptions } from "./signer";
-import { mailbox, run } from "./tasks";
+import { mailbox, nothing, parsed, run } from "./tasks";
 
 /** The options of a `Client`. */
 export interface ClientOptions extends SignerOptions {
@@ -38,6 +40,11 @@ export interface ClientOptions extends SignerOptions {
   maxRetryAfterMs?: number | undefined;
   /** At most `count` requests in any window, in place of the profile's limit. `false` turns pacing off. */
   rateLimit?: { count: number; windowMs: number } | false | undefined;
+  /**
+   * Where the rate limit and the journal are kept: `memory` (the default, for this client alone),
+   * `sqlite:///absolute/path`, `redis://` or `rediss://`.
+   */
+  store?: string | URL | undefined;
   /** Whether to fail calls at once while the provider keeps failing. Off by default. */
   breaker?: boolean | undefined;
   /** The largest reply to read, after decompression. The default is 64 MiB. */
@@ -78,6 +85,24 @@ export interface RequestOptions {
   signal?: AbortSignal | null | undefined;
 }
 
+/** A call that may or may not have been done. Look it up at the provider, and `resolve` it. */
+export interface JournalEntry {
+  /** The key that it was sent with. */
+  readonly idempotencyKey: string;
+  /** The scheme, host and port that it was sent to. */
+  readonly origin: string;
+  /** Its method. */
+  readonly method: string;
+  /** Its path, without the query. */
+  readonly path: string;
+  /** When it was first sent. */
+  readonly sentAt: Date;
+  /** Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes. */
+  readonly inFlight: boolean;
+  /** The status of its last reply, if it got one. */
+  readonly status: number | null;
+}
+
 const OPTIONS = {
   ...CREDENTIALS,
   baseUrl: check.url,
@@ -89,6 +114,7 @@ const OPTIONS = {
   maxBackoffMs: check.millis,
   maxRetryAfterMs: check.millis,
   rateLimit,
+  store: check.url,
   breaker: check.flag,
   maxResponseBytes: check.size,
   proxy: check.url,
@@ -120,9 +146,9 @@ export class Client implements AsyncDisposable {
   readonly profile: Profile;
   readonly #handle: Handle<"client">;
   readonly #listener: Listener | undefined;
-  #inProgress = 0;
-  #closed: Promise<void> | undefined;
-  #onIdle: (() => void) | undefined;
+  readonly #activity = new Activity("client", () => {
+    native.closeClient(this.#handle);
+  });
 
   /**
    * Checks every option, and sends nothing.
@@ -145,19 +171,11 @@ export class Client implements AsyncDisposable {
    * Makes a call, with as many attempts as are safe and allowed. `path` is appended to the base URL, and may
    * have a query. Anything but success rejects with a `RequestError`.
    */
-  async request(method: string, path: string, options?: RequestOptions): Promise<Response> {
-    if (this.#closed) throw notSent("closed", "the client is closed", options);
-    this.#inProgress++;
-    try {
-      return await this.#send(method, path, options);
-    } catch (error) {
-      if (error instanceof ConfigError) throw notSent("invalid_request", error.message, options);
-      // It was made far from the caller, whose frames are back on the stack only here.
-      if (error instanceof SignwireError) Error.captureStackTrace(error);
-      throw error;
-    } finally {
-      if (--this.#inProgress === 0) this.#onIdle?.();
-    }
+  request(method: string, path: string, options?: RequestOptions): Promise<Response> {
+    return this.#activity.track(
+      () => this.#send(method, path, options),
+      (error) => notSent(error, options),
+    );
   }
 
   /** Makes a GET. See {@link request}. */
@@ -190,15 +208,42 @@ export class Client implements AsyncDisposable {
     return this.request("DELETE", path, options);
   }
 
+  /**
+   * An idempotency key in the provider's format that depends only on `parts`, such as `"refund", order.id`.
+   * No later release will give another for the same parts.
+   *
+   * @throws {ConfigError} if a part is missing or blank.
+   */
+  deriveKey(...parts: (string | number | bigint)[]): string {
+    return native.deriveKey(this.#handle, parts.map(keyPart));
+  }
+
+  /** The calls of this API key, from any process on the store, that may or may not have been done. Oldest first. */
+  unresolved(): Promise<JournalEntry[]> {
+    return this.#activity.track(() => run((task) => native.unresolved(this.#handle, task), entries));
+  }
+
+  /**
+   * Settles an unresolved call with what the provider's records say. If it was not `executed`, its key may be
+   * sent again. `path` picks the entry where a provider's keys may be used once on each endpoint.
+   */
+  resolve(idempotencyKey: string, finding: { executed: boolean; path?: string | undefined }): Promise<void> {
+    const start = (task: number): void => {
+      const { executed, path } = check.read(finding, { executed: check.flag, path: check.text });
+      native.resolve(
+        this.#handle,
+        task,
+        check.text(idempotencyKey, "the key"),
+        path,
+        check.flag(executed, "executed"),
+      );
+    };
+    return this.#activity.track(() => run(start, nothing));
+  }
+
   /** Refuses further calls with the code `closed`, waits for those in progress, and closes the connections. */
   close(): Promise<void> {
-    // The core hears last, because a call that was made first may not have reached it yet.
-    return (this.#closed ??= new Promise<void>((resolve) => {
-      if (this.#inProgress === 0) resolve();
-      this.#onIdle = resolve;
-    }).then(() => {
-      native.closeClient(this.#handle);
-    }));
+    return this.#activity.close();
   }
 
   /** The same as {@link close}, for `await using`. */
@@ -226,14 +271,26 @@ function respond(details: string, status: number, bytes: Buffer): Response {
   return new Response(status, details, bytes);
 }
 
-function notSent(
-  code: "closed" | "invalid_request",
-  problem: string,
-  options?: RequestOptions,
-): RequestError {
+function entries(json: string): JournalEntry[] {
+  const found = parsed<(Omit<JournalEntry, "sentAt"> & { sentAt: number })[]>(json);
+  return found.map((entry) => ({ ...entry, sentAt: new Date(entry.sentAt) }));
+}
+
+/** Whatever stops a call is a `RequestError`, so that one `catch` always has the outcome. */
+function notSent({ code, message }: ConfigError, options: RequestOptions | undefined): RequestError {
   const idempotencyKey = typeof options?.idempotencyKey === "string" ? options.idempotencyKey : null;
-  const message = `${problem}${problem.endsWith("?") ? "" : "."} Nothing was sent.`;
-  return new RequestError(code, message, { outcome: "not_sent", idempotencyKey });
+  const whole = `${message}${message.endsWith("?") ? "" : "."} Nothing was sent.`;
+  return new RequestError(code === "closed" ? code : "invalid_request", whole, {
+    outcome: "not_sent",
+    idempotencyKey,
+  });
+}
+
+function keyPart(part: unknown): string {
+  // A larger number may be two different ids rounded to the same value.
+  if (typeof part === "bigint" || Number.isSafeInteger(part)) return String(part);
+  if (typeof part === "string") return check.text(part, "a part of a key");
+  throw check.wrongType(part, "each part of a key", "a string, a BigInt or a safe integer");
 }
 
 function body(value: unknown, name: string): string | Buffer {

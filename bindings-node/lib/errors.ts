@@ -7,6 +7,7 @@ export type ErrorCode =
   | "invalid_secret"
   | "invalid_option"
   | "invalid_argument"
+  | "unsafe_url"
   | "missing_header"
   | "malformed_header"
   | "signature_mismatch"
@@ -32,7 +33,13 @@ export type ErrorCode =
   | "queue_full"
   | "circuit_open"
   | "closed"
+  | "already_done"
+  | "already_in_flight"
+  | "unresolved"
   | "store_unavailable"
+  | "store_incompatible"
+  | "in_progress"
+  | "not_found"
   | "invalid_json"
   | "internal";
 
@@ -103,7 +110,7 @@ export class RequestError extends SignwireError {
   }
 }
 
-/** The store could not be used. */
+/** The store could not be used, or what it holds stands in the way. */
 export class StoreError extends SignwireError {}
 
 /** A body is not JSON. */

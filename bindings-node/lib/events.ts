@@ -11,7 +11,10 @@ export type EventKind =
   | "clock_corrected"
   | "breaker_opened"
   | "breaker_closed"
-  | "store_degraded";
+  | "store_degraded"
+  | "delivered"
+  | "dead"
+  | "skipped";
 
 /** Something that an operator may want to know. */
 export interface Event {
@@ -23,12 +26,14 @@ export interface Event {
   readonly message: string;
   /** The call's method. */
   readonly method: string;
-  /** The call's path, without its query. */
+  /** The call's path, without its query. It is empty for a delivery, whose path may be a credential. */
   readonly path: string;
   /** Attempts made so far. */
   readonly attempt: number;
   /** The call's idempotency key. */
   readonly idempotencyKey: string | null;
+  /** The id of a `Sender`'s delivery. */
+  readonly deliveryId: string | null;
   /** The status of the reply that caused it. */
   readonly status: number | null;
   /** What went wrong. */

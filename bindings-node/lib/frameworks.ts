@@ -2,8 +2,9 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 
-import { VerificationError } from "./errors";
-import { debug } from "./events";
+import { SignwireError, VerificationError } from "./errors";
+import { debug, warn } from "./events";
+import { Inbox } from "./inbox";
 import { INCOMING } from "./incoming";
 import type { IncomingOptions, IncomingRequest } from "./incoming";
 import { callback, configure, wrongType } from "./options";
@@ -47,9 +48,12 @@ type Endpoint<R> = (request: R, handle: (hook: Webhook) => Promise<number>) => P
  *
  * It answers 401 to a refused delivery, and 200 once `handler` has finished, unless `handler` answered.
  * What `handler` throws goes to the app's error handler.
+ *
+ * With an `Inbox`, a duplicate gets 200 without `handler`. If `handler` throws or answers with a status of
+ * 300 or more, the provider's next attempt runs it again.
  */
 export function expressWebhook<R extends IncomingMessage, Res extends ServerResponse>(
-  receiver: Verifier,
+  receiver: Verifier | Inbox,
   handler: (hook: Webhook, request: R, response: Res) => unknown,
   options?: IncomingOptions<R>,
 ): (request: R, response: Res, next: (error: unknown) => void) => void {
@@ -76,7 +80,7 @@ export function expressWebhook<R extends IncomingMessage, Res extends ServerResp
  * app's other routes keep their body parsers. It answers as {@link expressWebhook} does.
  */
 export function fastifyWebhook<R extends FastifyRequestLike, Reply extends FastifyReplyLike>(
-  receiver: Verifier,
+  receiver: Verifier | Inbox,
   handler: (hook: Webhook, request: R, reply: Reply) => unknown,
   options?: IncomingOptions<R>,
 ): (app: object, options: object, done: () => void) => void {
@@ -108,7 +112,7 @@ export function fastifyWebhook<R extends FastifyRequestLike, Reply extends Fasti
  * It rejects with what `handler` throws.
  */
 export function fetchWebhook<R extends Request | { readonly raw: Request } = Request>(
-  receiver: Verifier,
+  receiver: Verifier | Inbox,
   handler: (hook: Webhook, request: R) => unknown,
   options?: IncomingOptions<R>,
 ): (request: R) => Promise<Response> {
@@ -127,19 +131,28 @@ export function fetchWebhook<R extends Request | { readonly raw: Request } = Req
 }
 
 function endpoint<R extends IncomingRequest>(
-  receiver: Verifier,
+  receiver: Verifier | Inbox,
   handler: unknown,
   options: IncomingOptions<R> | undefined,
 ): Endpoint<R> {
-  if (!(receiver instanceof Verifier)) throw wrongType(receiver, "the first argument", "a Verifier");
+  if (!(receiver instanceof Verifier || receiver instanceof Inbox)) {
+    throw wrongType(receiver, "the first argument", "a Verifier or an Inbox");
+  }
   callback(handler, "the handler");
   configure(options, INCOMING);
+  return receiver instanceof Inbox ? throughInbox(receiver, options) : throughVerifier(receiver, options);
+}
+
+function throughVerifier<R extends IncomingRequest>(
+  verifier: Verifier,
+  options?: IncomingOptions<R>,
+): Endpoint<R> {
   return async (request, handle) => {
     let hook: Webhook;
     try {
-      hook = await receiver.verifyRequest(request, options);
+      hook = await verifier.verifyRequest(request, options);
     } catch (error) {
-      if (error instanceof VerificationError) return refusal(error);
+      if (error instanceof VerificationError) return refusal(error.status, error);
       throw error;
     }
     await handle(hook);
@@ -147,7 +160,22 @@ function endpoint<R extends IncomingRequest>(
   };
 }
 
-function refusal({ status, code, message }: VerificationError): Answer {
+function throughInbox<R extends IncomingRequest>(inbox: Inbox, options?: IncomingOptions<R>): Endpoint<R> {
+  return async (request, handle) => {
+    const declined = new Error("the handler answered with a failure");
+    const handler = async (hook: Webhook): Promise<void> => {
+      if ((await handle(hook)) >= 300) throw declined;
+    };
+    const { status, duplicate, error } = await inbox.handleRequest(request, handler, options);
+    if (duplicate) return { status, headers: {}, body: "" };
+    if (error === null || error === declined) return undefined;
+    if (status === 500 || !(error instanceof SignwireError)) throw error as Error;
+    if (error.code.startsWith("store_")) warn(error.message, error.code);
+    return status === 200 ? undefined : refusal(status, error);
+  };
+}
+
+function refusal(status: number, { code, message }: SignwireError): Answer {
   debug("refused a delivery: %s", message);
   const headers: Record<string, string> = { "content-type": "application/json" };
   // The rest of the body is never read, so the connection can serve no other request.

@@ -1,7 +1,8 @@
 /// <reference types="node" preserve="true" />
 
 export { Client } from "./client";
-export type { ClientOptions, RequestOptions } from "./client";
+export type { ClientOptions, JournalEntry, RequestOptions } from "./client";
+export type { Delivery, DeliveryAttempt, DeliveryPage, DeliveryState } from "./delivery";
 export { ConfigError, JsonError, RequestError, SignwireError, StoreError, VerificationError } from "./errors";
 export type { ErrorCode, Outcome } from "./errors";
 export type { Event, EventKind } from "./events";
@@ -9,6 +10,8 @@ export type { Cause, Explanation } from "./explanation";
 export { signingFetch } from "./fetch";
 export { expressWebhook, fastifyWebhook, fetchWebhook } from "./frameworks";
 export type { HeadersInput, ResponseHeaders } from "./headers";
+export { Inbox } from "./inbox";
+export type { InboxOptions, Receipt } from "./inbox";
 export type { IncomingOptions, IncomingRequest } from "./incoming";
 export { RawJson } from "./json";
 export type { JsonOptions } from "./json";
@@ -18,6 +21,8 @@ export type { ProfileSource } from "./profile";
 export type { RateLimit, Response } from "./response";
 export { Secret } from "./secret";
 export type { SecretInput } from "./secret";
+export { Sender } from "./sender";
+export type { DeliveryOptions, DeliveryQuery, SenderOptions } from "./sender";
 export { Signer } from "./signer";
 export type { SignedRequest, SignerOptions, SignOptions } from "./signer";
 export { Verifier } from "./verifier";

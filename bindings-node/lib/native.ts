@@ -16,6 +16,7 @@ export interface Handle<Name extends string> {
 type Maybe<T> = T | undefined;
 type Mailbox = Handle<"mailbox">;
 type Profile = Handle<"profile">;
+type Sender = Handle<"sender">;
 type Pairs = [string, string][];
 
 interface Native {
@@ -69,7 +70,29 @@ interface Native {
     timeoutMs: Maybe<number>,
     deadlineMs: Maybe<number>,
   ): void;
+  deriveKey(client: Handle<"client">, parts: string[]): string;
+  unresolved(client: Handle<"client">, task: number): void;
+  resolve(client: Handle<"client">, task: number, key: string, path: Maybe<string>, executed: boolean): void;
   closeClient(client: Handle<"client">): void;
+
+  newInbox(verifier: Handle<"verifier">, options: object): Handle<"inbox">;
+  admit(
+    inbox: Handle<"inbox">,
+    ...delivery: Parameters<Native["verify"]>
+  ): [ticket: Handle<"ticket">, id: string | null] | string;
+  claim(mailbox: Mailbox, ticket: Handle<"ticket">, task: number): void;
+  settle(mailbox: Mailbox, ticket: Handle<"ticket">, task: number, handled: boolean): void;
+  closeInbox(inbox: Handle<"inbox">): void;
+
+  newSender(mailbox: Mailbox, listener: number, profile: Profile, options: object): Sender;
+  signDelivery(sender: Sender, url: string, body: string | Uint8Array, envelope: object): string;
+  checkUrl(sender: Sender, task: number, url: string): void;
+  enqueue(sender: Sender, task: number, url: string, body: string | Uint8Array, envelope: object): void;
+  work(sender: Sender, task: number, drain: boolean): void;
+  deliveries(sender: Sender, task: number, query: object): void;
+  delivery(sender: Sender, task: number, id: string): void;
+  replay(sender: Sender, task: number, id: string): void;
+  closeSender(sender: Sender): void;
 }
 
 type Call = (...args: unknown[]) => unknown;

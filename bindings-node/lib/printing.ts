@@ -1,23 +1,23 @@
 import { inspect } from "node:util";
 import type { InspectOptions } from "node:util";
 
-/** Makes `console.log` and `JSON.stringify` show an object of this class as its `summary`, and no more. */
-export function printAs<T extends object>(
-  type: { prototype: T },
-  name: string,
-  summary: (value: T) => object,
-): void {
-  const method = (value: (this: T, ...args: never[]) => unknown): PropertyDescriptor => ({
-    value,
-    writable: true,
-    configurable: true,
+type Summary<T> = (value: T) => object;
+
+/** Makes `console.log` show an object of this class as its `summary`, and no more. */
+export function inspectAs<T extends object>(type: { prototype: T }, name: string, summary: Summary<T>): void {
+  addMethod(type.prototype, inspect.custom, function (this: T, _depth: number, options: InspectOptions) {
+    return `${name} ${inspect(summary(this), options)}`;
   });
-  Object.defineProperties(type.prototype, {
-    toJSON: method(function () {
-      return summary(this);
-    }),
-    [inspect.custom]: method(function (_depth: number, options: InspectOptions) {
-      return `${name} ${inspect(summary(this), options)}`;
-    }),
+}
+
+/** The same for `JSON.stringify` too, which is how most loggers print. */
+export function printAs<T extends object>(type: { prototype: T }, name: string, summary: Summary<T>): void {
+  inspectAs(type, name, summary);
+  addMethod(type.prototype, "toJSON", function (this: T) {
+    return summary(this);
   });
+}
+
+function addMethod(prototype: object, name: PropertyKey, value: unknown): void {
+  Object.defineProperty(prototype, name, { value, writable: true, configurable: true });
 }

@@ -60,8 +60,13 @@ export function parsed<T>(json: string): T {
   return JSON.parse(json) as T;
 }
 
+/** A `Finish` for a task with no result. */
+export function nothing(): undefined {
+  return undefined;
+}
+
 /** Names an error as `fetch` would after `signal` fired. The reason itself may be shared, so it is the cause. */
-export function aborted<E extends Error>(error: E, signal: AbortSignal): E {
+function aborted<E extends Error>(error: E, signal: AbortSignal): E {
   const reason: unknown = signal.reason;
   const name = (reason as Error | null | undefined)?.name === "TimeoutError" ? "TimeoutError" : "AbortError";
   const hidden = { writable: true, configurable: true };

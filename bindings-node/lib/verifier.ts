@@ -12,7 +12,7 @@ import { Profile, profileHandle } from "./profile";
 import type { ProfileSource } from "./profile";
 import { params, secret } from "./secret";
 import type { SecretInput } from "./secret";
-import { Webhook } from "./webhook";
+import { facts, Webhook } from "./webhook";
 
 /** The options of a `Verifier`. */
 export interface VerifierOptions {
@@ -55,8 +55,16 @@ const OPTIONS = {
 };
 const ARRIVAL = { url, method: text, remoteIp: text, now: date };
 
-/** Where the native layer writes a delivery's `Facts`, which costs less than making an object. */
-const facts = new Float64Array(4);
+/** What an `Inbox` shares with its verifier. @internal */
+export let partsOf: (verifier: Verifier) => {
+  handle: Handle<"verifier">;
+  select: (headers: unknown) => string;
+};
+
+/** @internal */
+export function arrivalOf(options: unknown): object | undefined {
+  return options === undefined ? undefined : read(options, ARRIVAL);
+}
 
 /** Verifies a provider's webhooks. Make it once and share it. */
 export class Verifier {
@@ -68,6 +76,10 @@ export class Verifier {
   declare readonly needsRemoteIp: boolean;
   readonly #handle: Handle<"verifier">;
   readonly #select: (headers: unknown) => string;
+
+  static {
+    partsOf = (verifier) => ({ handle: verifier.#handle, select: verifier.#select });
+  }
 
   /** @throws {ConfigError} */
   constructor(profile: ProfileSource, options: VerifierOptions) {
@@ -85,9 +97,8 @@ export class Verifier {
    */
   verify(body: Body, headers: HeadersInput, options?: VerifyOptions): Webhook {
     const bytes = rawBody(body);
-    const arrival = options === undefined ? undefined : read(options, ARRIVAL);
-    const id = native.verify(this.#handle, facts, bytes, this.#select(headers), arrival);
-    return new Webhook(bytes, facts, id ?? this.#handle);
+    const id = native.verify(this.#handle, facts, bytes, this.#select(headers), arrivalOf(options));
+    return new Webhook(bytes, id ?? this.#handle);
   }
 
   /**

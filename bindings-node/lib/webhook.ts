@@ -4,8 +4,13 @@ import { native } from "./native";
 import type { Handle } from "./native";
 import { printAs } from "./printing";
 
-/** `facts` in `src/verifier.rs`: the time or -1, the secret's index, and whether body and id are signed. */
-export type Facts = ArrayLike<number>;
+/**
+ * Where the native layer leaves the latest delivery's time or -1, its secret's index, and whether its body
+ * and its id are signed. That costs less than having it make an object.
+ *
+ * @internal
+ */
+export const facts = new Float64Array(4);
 
 /** A genuine delivery. */
 export class Webhook {
@@ -22,7 +27,7 @@ export class Webhook {
   #id: string | null | Handle<"verifier">;
 
   /** @internal */
-  constructor(body: Buffer, facts: Facts, id: string | null | Handle<"verifier">) {
+  constructor(body: Buffer, id: string | null | Handle<"verifier">) {
     this.body = body;
     this.#time = facts[0] ?? -1;
     this.secretIndex = facts[1] ?? 0;

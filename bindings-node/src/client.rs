@@ -6,10 +6,11 @@ use napi::bindgen_prelude::{External, ExternalRef};
 use napi::{Either, Result};
 use napi_derive::napi;
 use serde::Serialize;
+use serde_json::{Value, json};
 use signwire::{Client, ClientBuilder, Profile, RequestBuilder, Response, Secret};
 
 use crate::config::{Param, secret};
-use crate::convert::{Data, Given, duration, json, millis, owned};
+use crate::convert::{Data, Given, duration, epoch_millis, json, millis, owned};
 use crate::failure::thrown;
 use crate::headers::{Packed, Pairs};
 use crate::mailbox::{Answer, Mailbox};
@@ -34,6 +35,7 @@ pub struct ClientOptions {
     pub max_backoff_ms: Option<f64>,
     pub max_retry_after_ms: Option<f64>,
     pub rate_limit: Option<Either<bool, Pace>>,
+    pub store: Option<String>,
     pub breaker: Option<bool>,
     pub max_response_bytes: Option<i64>,
     pub proxy: Option<String>,
@@ -107,6 +109,7 @@ pub fn new_client(
             Either::A(_) => builder.no_rate_limit(),
             Either::B(pace) => builder.rate_limit(pace.count, duration(pace.window_ms)),
         })
+        .given(options.store, ClientBuilder::store)
         .given(options.breaker, ClientBuilder::breaker)
         .given(options.max_response_bytes, |builder, bytes| builder.max_response_bytes(bytes as usize))
         .given(options.proxy, ClientBuilder::proxy)
@@ -148,6 +151,43 @@ pub fn send(
         let number = response.status().as_u16().into();
         Ok(Answer { number, json: Details::of(&response), body: Some(response.body().clone()) })
     });
+}
+
+#[napi(catch_unwind)]
+pub fn derive_key(native: &External<NativeClient>, parts: Vec<String>) -> Result<String> {
+    native.client.derive_key(parts).map_err(thrown)
+}
+
+#[napi(catch_unwind)]
+pub fn unresolved(native: &External<NativeClient>, task: i64) {
+    let client = native.client.clone();
+    native.mailbox.start(task, |_| async move {
+        let entries = client.unresolved().await?.into_iter().map(|entry| {
+            json!({
+                "idempotencyKey": entry.idempotency_key,
+                "origin": entry.origin,
+                "method": entry.method,
+                "path": entry.path,
+                "sentAt": epoch_millis(entry.sent_at),
+                "inFlight": entry.in_flight,
+                "status": entry.status,
+            })
+        });
+        Ok(entries.collect::<Value>().into())
+    });
+}
+
+#[napi(catch_unwind)]
+pub fn resolve(
+    native: &External<NativeClient>,
+    task: i64,
+    key: String,
+    path: Option<String>,
+    executed: bool,
+) {
+    let client = native.client.clone();
+    let resolving = async move { Ok(client.resolve_on(&key, path.as_deref(), executed).await?.into()) };
+    native.mailbox.start(task, |_| resolving);
 }
 
 #[napi(catch_unwind)]

@@ -11,6 +11,8 @@ mod config;
 mod convert;
 mod failure;
 mod headers;
+mod inbox;
 mod mailbox;
+mod sender;
 mod signer;
 mod verifier;

@@ -66,6 +66,12 @@ impl From<Value> for Answer {
     }
 }
 
+impl From<()> for Answer {
+    fn from((): ()) -> Self {
+        Value::Null.into()
+    }
+}
+
 impl Mailbox {
     /// Runs the future that `make` gives, and posts its result or its panic.
     pub fn start<F>(self: &Arc<Self>, task: i64, make: impl FnOnce(CancelToken) -> F)
@@ -96,6 +102,7 @@ impl Mailbox {
                 "path": event.path,
                 "attempt": event.attempt,
                 "idempotencyKey": event.idempotency_key,
+                "deliveryId": event.delivery_id,
                 "status": event.status,
                 "code": event.code.map(|code| code.as_str()),
                 "waitMs": event.wait.map(millis),

@@ -13,8 +13,8 @@ use crate::convert::{Given, duration, epoch_millis, time};
 use crate::failure::thrown;
 use crate::headers::Packed;
 
-/// A `Float64Array` that no other argument can share, because only `lib/verifier.ts` holds it.
-type Out<'a> = &'a mut [f64];
+/// A `Float64Array` that no other argument can share, because the package keeps it to itself.
+pub type Out<'a> = &'a mut [f64];
 
 pub struct NativeVerifier {
     pub verifier: Verifier,
@@ -41,6 +41,24 @@ pub struct Arrival {
     pub method: Option<String>,
     pub remote_ip: Option<String>,
     pub now: Option<f64>,
+}
+
+impl NativeVerifier {
+    /// Writes a delivery's `facts` (see `lib/webhook.ts`) to `out`, and gives its id if a header has it.
+    pub fn hand_over(&self, hook: Webhook<&[u8]>, out: Out) -> Option<String> {
+        out.copy_from_slice(&[
+            hook.timestamp().map_or(-1.0, epoch_millis),
+            hook.secret_index() as f64,
+            hook.body_authenticated().into(),
+            hook.id_authenticated().into(),
+        ]);
+        let bare = hook.map_body(|_| [0u8; 0]);
+        let id = bare.id().map(String::from);
+        if id.is_none() {
+            self.unnamed.get_or_init(|| bare.map_body(drop));
+        }
+        id
+    }
 }
 
 impl Arrival {
@@ -81,7 +99,6 @@ pub fn reads_header(native: &External<NativeVerifier>, name: String) -> bool {
     native.verifier.reads_header(name.as_bytes())
 }
 
-/// Writes the delivery's `facts` to `out`, and gives its id if a header has it.
 #[napi(catch_unwind)]
 pub fn verify(
     native: &External<NativeVerifier>,
@@ -92,13 +109,7 @@ pub fn verify(
 ) -> Result<Option<String>> {
     let options = arrival.as_ref().map(Arrival::options).unwrap_or_default();
     let hook = native.verifier.verify_with(body, Packed::new(headers), options).map_err(thrown)?;
-    out.copy_from_slice(&facts(&hook));
-    let bare = hook.map_body(|_| [0u8; 0]);
-    let id = bare.id().map(String::from);
-    if id.is_none() {
-        native.unnamed.get_or_init(|| bare.map_body(drop));
-    }
-    Ok(id)
+    Ok(native.hand_over(hook, out))
 }
 
 /// The cause, and the text.
@@ -117,14 +128,4 @@ pub fn explain(
 #[napi(catch_unwind)]
 pub fn id_in_body(native: &External<NativeVerifier>, body: &[u8]) -> Option<String> {
     native.unnamed.get()?.clone().map_body(|()| body).id().map(String::from)
-}
-
-/// `Facts` in `lib/webhook.ts`.
-pub fn facts<B>(hook: &Webhook<B>) -> [f64; 4] {
-    [
-        hook.timestamp().map_or(-1.0, epoch_millis),
-        hook.secret_index() as f64,
-        hook.body_authenticated().into(),
-        hook.id_authenticated().into(),
-    ]
 }

@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 
-import { provider, runNode } from "./support.mjs";
+import { closedPort, folder, provider, runNode } from "./support.mjs";
 
 const CANARY = "canary-7f3a9c41d2e8";
 
-async function showEverything(signwire, { baseUrl, secret }) {
-  const { Client, Secret, Signer, Verifier } = signwire;
+async function showEverything(signwire, { baseUrl, secret, store, down }) {
+  const { Client, Inbox, Secret, Sender, Signer, Verifier } = signwire;
   const { inspect } = require("node:util");
   const show = (value) => {
     console.log(String(value), JSON.stringify(value), inspect(value, { showHidden: true, depth: 9 }));
@@ -14,6 +16,7 @@ async function showEverything(signwire, { baseUrl, secret }) {
   const attempt = (work) => Promise.resolve().then(work).then(show, show);
   const credentials = { keyId: "key", secret };
   const client = new Client("paket", {
+    store,
     ...credentials,
     baseUrl,
     backoffMs: 1,
@@ -23,16 +26,27 @@ async function showEverything(signwire, { baseUrl, secret }) {
   const [signer, verifier] = [new Signer("paket", credentials), new Verifier("paket", { secrets: secret })];
   [client, signer, verifier, new Secret(secret), signer.sign("GET", baseUrl)].forEach(show);
 
-  for (const status of [200, 401, 429, 500]) await attempt(() => client.get(`/${status}`));
+  for (const status of [200, 401, 429, 500])
+    await attempt(() => client.post(`/${status}`, { idempotencyKey: `k${status}` }));
+  await attempt(() => client.unresolved());
   await attempt(async () => (await client.get("/200")).json());
   await attempt(() => client.get("/200", { headers: { authorization: `${secret}\n` } }));
   await attempt(() => client.get("/200", secret));
   await attempt(() => verifier.verify("{}", { "paket-signature": "t=1,v1=00" }));
   show(verifier.explain("{}", { "paket-signature": `t=1,v1=${"0".repeat(64)}` }));
+  for (const place of [store, down.replace("//", `//user:${secret}@`)]) {
+    const inbox = new Inbox(verifier, { store: place });
+    const sender = new Sender("paket", { secrets: secret, store: place, allowLoopback: true, onEvent: show });
+    [inbox, sender].forEach(show);
+    await attempt(() => inbox.handle("{}", sender.sign(baseUrl, "{}"), show));
+    await attempt(() => sender.enqueue(`${baseUrl}/200`, "{}").then(() => sender.drain()));
+    await attempt(() => sender.deliveries());
+  }
   const slips = [
     { secret: `${secret}\n` },
     { secret: [secret] },
     { secrets: secret },
+    { store: `postgres://user:${secret}@127.0.0.1` },
     { timeoutMs: secret },
     { params: { unknown: secret } },
     { proxy: `ftp://user:${secret}@127.0.0.1` },
@@ -43,14 +57,32 @@ async function showEverything(signwire, { baseUrl, secret }) {
   await attempt(() => new Verifier("paket", secret));
 }
 
-test("a secret appears in no log, error, event or printed object, even if the provider echoes it", async (t) => {
+test("a secret appears in no log, error, event, store or printed object, even if the provider echoes it", async (t) => {
   const { url } = await provider(t, ({ url, headers }, response) => {
-    response.writeHead(Number(url.slice(1)), { "x-echo": headers.authorization }).end(`${CANARY} was sent`);
+    response
+      .writeHead(Number(url.slice(1)), { "x-echo": headers.authorization ?? CANARY })
+      .end(`${CANARY} was sent`);
   });
-  const data = { baseUrl: url, secret: CANARY };
+  const state = folder(t);
+  const data = {
+    baseUrl: url,
+    secret: CANARY,
+    store: `sqlite://${state}/state.db`,
+    down: `redis://127.0.0.1:${await closedPort(t)}`,
+  };
   const { stdout, stderr } = await runNode(t, showEverything, data, { env: { NODE_DEBUG: "signwire" } });
-  const output = stdout + stderr;
-  for (const sign of ["[hidden]", "rate_limited", "invalid_json", "invalid_secret", "SIGNWIRE "]) {
+  const output =
+    stdout + stderr + readdirSync(state).map((name) => readFileSync(join(state, name), "latin1"));
+  for (const sign of [
+    "[hidden]",
+    "rate_limited",
+    "invalid_json",
+    "invalid_secret",
+    "SIGNWIRE ",
+    "store_unavailable",
+    "delivered",
+    "SQLite format",
+  ]) {
     assert.ok(output.includes(sign), sign);
   }
   const bytes = Buffer.from(CANARY);

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 
-import { Profile } from "#signwire";
+import { ConfigError, Profile, StoreError, VerificationError } from "#signwire";
 
 import { ROOT } from "./support.mjs";
 
@@ -49,9 +49,29 @@ export function compare(expect, actual) {
 export function assertSubset(actual, expected) {
   if (typeof expected !== "object" || expected === null) return assert.equal(actual, expected);
   if (Array.isArray(expected)) assert.equal(actual.length, expected.length);
-  for (const [key, value] of Object.entries(expected)) assertSubset(actual[key], value);
+  for (const [key, value] of Object.entries(expected))
+    assertSubset(actual[key in actual ? key : camel(key)], value);
 }
 
 export function without(object, names) {
   return Object.fromEntries(Object.entries(object).filter(([name]) => !names.includes(name)));
+}
+
+export function expectError(work, code) {
+  assert.throws(work, (error) => {
+    assert.equal(error.code, code, error.message);
+    return error instanceof (/^(invalid|unknown)_/.test(code) ? ConfigError : VerificationError);
+  });
+}
+
+/** Runs a step that must fail with the code `expect.error`, or else give functions for `compare`. */
+export async function runStep(expect = {}, step) {
+  if (!expect.error) return compare(expect, (await step()) ?? {});
+  await assert.rejects(
+    async () => step(),
+    (error) => {
+      assert.deepEqual({ error: error.code }, expect, error.stack);
+      return error instanceof (/^(store_|not_found|in_progress)/.test(error.code) ? StoreError : ConfigError);
+    },
+  );
 }

@@ -23,6 +23,10 @@ for (const { 1: source, index } of examples) {
       WEBHOOK_SECRET: SECRET,
     });
     const project = folder(t);
+    Object.assign(process.env, {
+      STORE_URL: `sqlite://${project}/state.db`,
+      ENDPOINT: `${baseUrl}/_sandbox/hooks/200`,
+    });
     mkdirSync(join(project, "node_modules"));
     symlinkSync(ROOT, join(project, "node_modules/signwire"));
     for (const name of ["express", "fastify"]) {

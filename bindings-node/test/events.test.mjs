@@ -20,7 +20,7 @@ test("events come in order, with their fields, before the call ends", async (t) 
   const [first, ...later] = events.filter(({ kind }) => kind !== "wait");
   assert.deepEqual(first, {
     ...{ kind: "rate_limited", level: "warn", message: first.message, method: "POST", path: "/pay" },
-    ...{ attempt: 1, idempotencyKey: "k", status: 429, code: "rate_limited", waitMs: 2 },
+    ...{ attempt: 1, idempotencyKey: "k", deliveryId: null, status: 429, code: "rate_limited", waitMs: 2 },
   });
   assert.deepEqual(
     later.map(({ kind, level, status }) => `${kind} ${level} ${status}`),

@@ -119,6 +119,6 @@ test("the types list the core's error codes, causes and kinds of event, and no o
   );
   assert.deepEqual(
     names("bindings-node/lib/events.ts", /type EventKind =[^;]*/),
-    names("core/src/client/event.rs", /fn as_str[^}]*/),
+    names("core/src/event.rs", /fn as_str[^}]*/),
   );
 });

@@ -2,21 +2,12 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import { describe, test } from "node:test";
-import { Worker } from "node:worker_threads";
 
 import * as signwire from "#signwire";
 
 import { native } from "../dist/native.js";
 import { mailbox, run } from "../dist/tasks.js";
-import { finished, PACKAGE, provider, runNode, startNode } from "./support.mjs";
-
-function workerSource(main) {
-  return `(${main})(require(${JSON.stringify(PACKAGE)}), require("node:worker_threads"))`;
-}
-
-function startWorker(main, data, options) {
-  return new Worker(workerSource(main), { eval: true, workerData: data, ...options });
-}
+import { finished, PACKAGE, provider, runNode, startNode, startWorker, workerSource } from "./support.mjs";
 
 describe("modules", () => {
   test("import and require give the same named exports", () => {

@@ -12,6 +12,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { buffer, text } from "node:stream/consumers";
 import { fileURLToPath } from "node:url";
+import { Worker } from "node:worker_threads";
 
 import { Client } from "#signwire";
 
@@ -48,6 +49,7 @@ export async function sandbox(t, profile, faults = []) {
     options,
     client: (more) => new Client(profile, { ...options, backoffMs: 5, onEvent() {}, ...more }),
     visits: () => control("visits"),
+    hooks: () => control("hooks"),
     ledger: () => control("ledger"),
   };
 }
@@ -146,4 +148,13 @@ export function hmac(message, secret = SECRET) {
 export function paketHeaders(body, { time = Date.now(), secret = SECRET } = {}) {
   const signature = hmac(Buffer.concat([Buffer.from(`${time}.`), Buffer.from(body)]), secret);
   return { "content-type": "application/json", "paket-signature": `t=${time},v1=${signature}` };
+}
+
+/** The source of a worker that runs a function of `(signwire, worker_threads)`. */
+export function workerSource(main) {
+  return `(${main})(require(${JSON.stringify(PACKAGE)}), require("node:worker_threads"))`;
+}
+
+export function startWorker(main, data, options) {
+  return new Worker(workerSource(main), { eval: true, workerData: data, ...options });
 }

@@ -53,9 +53,17 @@ express()
   )
   .post("/c", async (request, response) => void response.json(await verifier.verifyRequest(request)));
 
+await using inbox = new signwire.Inbox(verifier, { store: process.env.REDIS_URL });
+(await inbox.handle("", {}, async (hook) => hook.id)).status satisfies number;
+await using sender = new signwire.Sender("paket", { secrets: secret });
+const { nextCursor } = await sender.deliveries({ state: "dead" });
+(await sender.deliveries({ cursor: nextCursor })).items[0]?.attempts[0]?.at satisfies Date | undefined;
+// @ts-expect-error Whether it was executed must be said.
+await client.resolve(client.deriveKey("refund", 1), {});
+
 Fastify()
   .register(
-    signwire.fastifyWebhook(verifier, (hook) => hook.id),
+    signwire.fastifyWebhook(inbox, (hook) => hook.id),
     { prefix: "/a" },
   )
   .register(

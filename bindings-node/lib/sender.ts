@@ -1,0 +1,206 @@
+import { Activity } from "./activity";
+import { page } from "./delivery";
+import type { Delivery, DeliveryPage, DeliveryState } from "./delivery";
+import { Listener } from "./events";
+import type { Event } from "./events";
+import { joined } from "./headers";
+import type { HeadersInput, Pairs } from "./headers";
+import { native } from "./native";
+import type { Handle } from "./native";
+import * as check from "./options";
+import type { Body } from "./options";
+import { printAs } from "./printing";
+import { Profile, profileHandle } from "./profile";
+import type { ProfileSource } from "./profile";
+import { params, secret } from "./secret";
+import type { SecretInput } from "./secret";
+import { mailbox, nothing, parsed, run } from "./tasks";
+import type { Finish } from "./tasks";
+
+/** The options of a `Sender`. */
+export interface SenderOptions {
+  /** A scheme with room for several signatures gets one of each secret, and any other the first's. */
+  secrets: SecretInput | readonly SecretInput[];
+  /** Further values that the profile asks for, under the profile's own names. */
+  params?: Readonly<Record<string, SecretInput>> | undefined;
+  /**
+   * Where deliveries, bodies included, are kept: `memory` (the default, lost at exit),
+   * `sqlite:///absolute/path`, `redis://` or `rediss://`.
+   */
+  store?: string | URL | undefined;
+  /** Names its queue. Senders with different secrets on one store need different names. */
+  name?: string | undefined;
+  /** How long a delivered one is kept. The default is 7 days. A dead or skipped one is kept at least 30. */
+  retentionMs?: number | undefined;
+  /** Attempts that one worker has on their way to one URL at a time, from 1 to 64. The default is 8. */
+  concurrency?: number | undefined;
+  /** Whether each URL has a circuit breaker. On by default. */
+  breaker?: boolean | undefined;
+  /** For development: whether a URL may lead to loopback, and there be `http://`. Off by default. */
+  allowLoopback?: boolean | undefined;
+  /** A PEM file of the only roots to trust, in place of the system's and `NODE_EXTRA_CA_CERTS`. */
+  caFile?: string | URL | undefined;
+  /** Hears the result of each attempt. Without it, warnings go to `process.emitWarning`. */
+  onEvent?: ((event: Event) => unknown) | undefined;
+}
+
+/** What a delivery has beside its URL and body. */
+export interface DeliveryOptions {
+  /** Its id: up to 255 letters, digits, `-`, `_` and `:`. The default is a random UUID. */
+  id?: string | undefined;
+  /** Further headers, sent as UTF-8. `Content-Type` is `application/json` unless it is here. */
+  headers?: HeadersInput | undefined;
+}
+
+/** Which deliveries to list. */
+export interface DeliveryQuery {
+  /** Only those in this state. */
+  state?: DeliveryState | undefined;
+  /** How many, from 1 to 200. The default is 20. */
+  limit?: number | undefined;
+  /** The `nextCursor` of the page before. */
+  cursor?: string | null | undefined;
+}
+
+const OPTIONS = {
+  secrets: check.listOf(secret),
+  params,
+  store: check.url,
+  name: check.text,
+  retentionMs: check.millis,
+  concurrency: check.count,
+  breaker: check.flag,
+  allowLoopback: check.flag,
+  caFile: check.file,
+  onEvent: check.callback,
+};
+const ENVELOPE = { id: check.text, headers: check.fields, now: check.date };
+const QUERY = { state: check.text, limit: check.count, cursor: check.text };
+
+/** Signs and delivers webhooks as a profile's provider does: on its schedule, and at least once. */
+export class Sender implements AsyncDisposable {
+  /** The profile that it follows. */
+  readonly profile: Profile;
+  readonly #handle: Handle<"sender">;
+  readonly #listener: Listener | undefined;
+  /** The tasks of `run` and `drain`. */
+  readonly #workers = new Set<number>();
+  readonly #activity = new Activity("sender", () => {
+    native.closeSender(this.#handle);
+  });
+
+  /**
+   * Checks every option, and opens no connection.
+   *
+   * @throws {ConfigError}
+   */
+  constructor(profile: ProfileSource, options: SenderOptions) {
+    this.profile = Profile.load(profile);
+    const { onEvent, ...settings } = check.configure(options, OPTIONS);
+    this.#listener = onEvent && new Listener(onEvent);
+    this.#handle = native.newSender(
+      mailbox(),
+      this.#listener?.number ?? 0,
+      profileHandle(this.profile),
+      settings,
+    );
+  }
+
+  /**
+   * The headers that a delivery would have now, or at `now`. Nothing is sent, so any URL will do.
+   *
+   * @throws {ConfigError}
+   */
+  sign(
+    url: string | URL,
+    body: Body,
+    options?: DeliveryOptions & { now?: Date | undefined },
+  ): Record<string, string> {
+    const pairs = native.signDelivery(this.#handle, ...parcel(url, body, options));
+    return Object.fromEntries(joined(parsed<Pairs>(pairs)));
+  }
+
+  /** Rejects with `unsafe_url` if `enqueue` would. Use it when a customer registers a URL. */
+  checkUrl(url: string | URL): Promise<void> {
+    return this.#call((task) => native.checkUrl(this.#handle, task, check.url(url, "the URL")), nothing);
+  }
+
+  /**
+   * Checks the URL, stores the delivery and gives its id. `run` or `drain` then sends it. Enqueueing the same
+   * delivery under its id again does nothing.
+   */
+  enqueue(url: string | URL, body: Body, options?: DeliveryOptions): Promise<string> {
+    return this.#call(
+      (task) => native.enqueue(this.#handle, task, ...parcel(url, body, options)),
+      parsed<string>,
+    );
+  }
+
+  /**
+   * Sends deliveries as they come due, and resolves once `signal` fires or the sender is closed. An attempt
+   * that this cuts short is made again by the next worker. It outlasts any outage of the store.
+   */
+  run(options?: { signal?: AbortSignal | undefined }): Promise<void> {
+    return this.#work(false, options);
+  }
+
+  /**
+   * Sends deliveries until none is pending, retries and their waits included, or until the sender is closed.
+   * If `signal` fires, it rejects with the signal's reason.
+   */
+  async drain(options?: { signal?: AbortSignal | undefined }): Promise<void> {
+    await this.#work(true, options);
+    options?.signal?.throwIfAborted();
+  }
+
+  /** One page of deliveries, newest first. */
+  deliveries(query?: DeliveryQuery): Promise<DeliveryPage> {
+    return this.#call((task) => native.deliveries(this.#handle, task, check.read(query, QUERY)), page);
+  }
+
+  /** The delivery with this id. It rejects with `not_found` if there is none. */
+  delivery(id: string): Promise<Delivery> {
+    return this.#call(
+      (task) => native.delivery(this.#handle, task, check.text(id, "the id")),
+      (...answer) => (page(...answer).items as [Delivery])[0],
+    );
+  }
+
+  /** Makes a delivery pending again, whatever its state: due now, under its id, with a whole new schedule. */
+  replay(id: string): Promise<void> {
+    return this.#call((task) => native.replay(this.#handle, task, check.text(id, "the id")), nothing);
+  }
+
+  /** Stops `run` and `drain`, waits for the calls in progress, and refuses all but `sign` with `closed`. */
+  close(): Promise<void> {
+    for (const task of this.#workers) native.cancel(mailbox(), task, false);
+    return this.#activity.close();
+  }
+
+  /** The same as {@link close}, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #call<T>(start: (task: number) => void, finish: Finish<T>): Promise<T> {
+    return this.#activity.track(() => run(start, finish));
+  }
+
+  #work(drain: boolean, options: unknown): Promise<void> {
+    return this.#activity.track(() => {
+      let number = 0;
+      const start = (task: number): void => {
+        this.#workers.add((number = task));
+        native.work(this.#handle, task, drain);
+      };
+      const { signal } = check.read(options, { signal: check.signal });
+      return run(start, nothing, signal).finally(() => this.#workers.delete(number));
+    });
+  }
+}
+
+printAs(Sender, "Sender", ({ profile }) => ({ profile: profile.name }));
+
+function parcel(url: unknown, body: unknown, options: unknown): [string, string | Buffer, object] {
+  return [check.url(url, "the URL"), check.data(body, "the body"), check.read(options, ENVELOPE)];
+}

@@ -1,0 +1,86 @@
+// Runs a case of calls.json or journal.json.
+
+import assert from "node:assert/strict";
+
+import { Client, RawJson, RequestError } from "#signwire";
+
+import { assertSubset, camel, compare, expectError, profileOf, runStep, spelt, without } from "./cases.mjs";
+import { closedPort, sandbox } from "./support.mjs";
+
+const JOURNAL = {
+  async unresolved(client) {
+    const found = await client.unresolved();
+    return { entries: (expected) => assertSubset(found, expected) ?? expected };
+  },
+  resolve: (client, { idempotency_key, ...finding }) => client.resolve(idempotency_key, finding),
+  derive_key(client, { parts }) {
+    const key = client.deriveKey(...parts);
+    return { key: () => key };
+  },
+};
+
+export async function runCalls(t, each, store) {
+  const { faults, server, options, error, calls, executed, visits, sandbox_profile, ...rest } = each;
+  assert.deepEqual(without(rest, ["name", "profile", "profile_toml", "store"]), {});
+  const box = await sandbox(t, sandbox_profile ?? each.profile, faults);
+  const urls = {
+    undefined: () => box.url,
+    https: () => box.url.replace("http:", "https:"),
+    stopped: async () => `http://127.0.0.1:${await closedPort(t)}`,
+  };
+  const baseUrl = await urls[server]();
+  const watch = {};
+  const onEvent = (event) => watch.onEvent(event);
+  const make = () =>
+    new Client(profileOf(each), { ...box.options, baseUrl, onEvent, store, ...spelt(options) });
+  if (error) return expectError(make, error);
+
+  let client = make();
+  for (const { do: method, ...call } of calls) {
+    if (method === "reopen") client = await client.close().then(make);
+    else if (method) await runStep(call.expect, () => JOURNAL[method](client, without(call, ["expect"])));
+    else await runCall(client, call, watch);
+  }
+  await client.close();
+  if (executed !== undefined) assert.equal((await box.ledger()).length, executed);
+  if (visits) assertSubset(await box.visits(), visits);
+}
+
+async function runCall(
+  client,
+  { method, path, json, expect, cancel_on, close_first, copies = 1, ...rest },
+  watch,
+) {
+  const [events, controller] = [[], new AbortController()];
+  watch.onEvent = ({ kind }) => {
+    if (kind !== "wait") events.push(kind);
+    if (kind === cancel_on) controller.abort();
+  };
+  if (close_first) await client.close();
+  const options = { ...spelt(rest), json: json && new RawJson(json), signal: controller.signal };
+  const all = await Promise.allSettled(
+    Array.from({ length: copies }, () => client.request(method, path, options)),
+  );
+  const results = copies > 1 ? all.filter(({ reason }) => reason) : all;
+  assert.equal(results.length, 1);
+
+  const [{ value, reason: error }] = results;
+  assert.equal(error?.code, expect.error, error?.stack);
+  assert.ok(!error || error instanceof RequestError);
+  const response = value ?? error.response;
+  const within = (whole, part) => (whole.includes(part) ? part : whole);
+  compare(expect, {
+    error: () => error.code,
+    outcome: () => error.outcome,
+    retry_after: () => error.retryAfterMs && Math.floor(error.retryAfterMs / 1000),
+    message_contains: (part) => (error.message.includes(camel(part)) ? part : within(error.message, part)),
+    attempts: () => (value ?? error).attempts,
+    idempotency_key: () => (value ?? error).idempotencyKey,
+    status: () => response.status,
+    text_contains: (part) => within(response.text, part),
+    limit: () => response.rateLimit.limit,
+    remaining: () => response.rateLimit.remaining,
+    json_error: (code) => assert.throws(() => response.json(), { name: "JsonError", code }) ?? code,
+    events: () => events,
+  });
+}
