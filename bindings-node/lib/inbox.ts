@@ -110,7 +110,7 @@ export class Inbox implements AsyncDisposable {
     const { handle, select } = partsOf(this.verifier);
     // The handler runs later, and must see what was verified even if the caller has reused its buffer.
     const bytes = Buffer.from(rawBody(body));
-    const admitted = native.admit(this.#handle, handle, facts, bytes, select(headers), arrivalOf(options));
+    const admitted = native.admit(this.#handle, facts, bytes, select(headers), arrivalOf(options));
     if (typeof admitted === "string") return receipt(admitted);
     const [ticket, id] = admitted;
     const hook = new Webhook(bytes, id ?? handle);

@@ -78,7 +78,10 @@ interface Native {
   newInbox(verifier: Handle<"verifier">, options: object): Handle<"inbox">;
   admit(
     inbox: Handle<"inbox">,
-    ...delivery: Parameters<Native["verify"]>
+    facts: Float64Array,
+    body: Uint8Array,
+    headers: string,
+    arrival: Maybe<object>,
   ): [ticket: Handle<"ticket">, id: string | null] | string;
   claim(mailbox: Mailbox, ticket: Handle<"ticket">, task: number): void;
   settle(mailbox: Mailbox, ticket: Handle<"ticket">, task: number, handled: boolean): void;

@@ -6,13 +6,13 @@ use napi::bindgen_prelude::External;
 use napi::{Either, Result};
 use napi_derive::napi;
 use serde_json::{Value, json};
-use signwire::{Claim, Inbox, InboxBuilder, Receipt, SignwireError};
+use signwire::{Claim, Inbox, InboxBuilder, Receipt, SignwireError, Verifier};
 
 use crate::convert::{Given, duration};
 use crate::failure::{Failure, thrown};
 use crate::headers::Packed;
 use crate::mailbox::{Mailbox, lock};
-use crate::verifier::{Arrival, NativeVerifier, Out};
+use crate::verifier::{Arrival, Out, hand_over};
 
 type Claiming = std::pin::Pin<Box<dyn Future<Output = std::result::Result<Claim, Receipt>> + Send>>;
 
@@ -31,8 +31,8 @@ pub struct InboxOptions {
 }
 
 #[napi(catch_unwind)]
-pub fn new_inbox(native: &External<NativeVerifier>, options: InboxOptions) -> Result<External<Inbox>> {
-    let builder = Inbox::builder(native.verifier.clone())
+pub fn new_inbox(verifier: &External<Verifier>, options: InboxOptions) -> Result<External<Inbox>> {
+    let builder = Inbox::builder(Verifier::clone(verifier))
         .given(options.store, InboxBuilder::store)
         .given(options.name, InboxBuilder::name)
         .given(options.lease_ms.map(duration), InboxBuilder::lease)
@@ -44,7 +44,6 @@ pub fn new_inbox(native: &External<NativeVerifier>, options: InboxOptions) -> Re
 #[napi(catch_unwind)]
 pub fn admit(
     inbox: &External<Inbox>,
-    native: &External<NativeVerifier>,
     out: Out,
     body: &[u8],
     headers: String,
@@ -54,7 +53,7 @@ pub fn admit(
         Ok((hook, admitted)) => {
             let claiming: Claiming = Box::pin(admitted.claim());
             let ticket = Ticket { claiming: Mutex::new(Some(claiming)), claim: Arc::default() };
-            Either::A((External::new(ticket), native.hand_over(hook, out)))
+            Either::A((External::new(ticket), hand_over(&hook, out)))
         }
         Err(receipt) => Either::B(fields(receipt).to_string()),
     }

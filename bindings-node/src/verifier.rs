@@ -1,7 +1,5 @@
 //! `Verifier`.
 
-use std::sync::OnceLock;
-
 use napi::Result;
 use napi::bindgen_prelude::{External, ExternalRef};
 use napi_derive::napi;
@@ -15,13 +13,6 @@ use crate::headers::Packed;
 
 /// A `Float64Array` that no other argument can share, because the package keeps it to itself.
 pub type Out<'a> = &'a mut [f64];
-
-pub struct NativeVerifier {
-    pub verifier: Verifier,
-    /// A delivery with no id in its headers. It knows where such a delivery's body has one, which spares
-    /// every `Webhook` in JavaScript a handle and a finalizer of its own.
-    unnamed: OnceLock<Webhook<()>>,
-}
 
 #[napi(object, object_to_js = false)]
 pub struct VerifierOptions {
@@ -43,24 +34,6 @@ pub struct Arrival {
     pub now: Option<f64>,
 }
 
-impl NativeVerifier {
-    /// Writes a delivery's `facts` (see `lib/webhook.ts`) to `out`, and gives its id if a header has it.
-    pub fn hand_over(&self, hook: Webhook<&[u8]>, out: Out) -> Option<String> {
-        out.copy_from_slice(&[
-            hook.timestamp().map_or(-1.0, epoch_millis),
-            hook.secret_index() as f64,
-            hook.body_authenticated().into(),
-            hook.id_authenticated().into(),
-        ]);
-        let bare = hook.map_body(|_| [0u8; 0]);
-        let id = bare.id().map(String::from);
-        if id.is_none() {
-            self.unnamed.get_or_init(|| bare.map_body(drop));
-        }
-        id
-    }
-}
-
 impl Arrival {
     pub fn options(&self) -> VerifyOptions<'_> {
         VerifyOptions::default()
@@ -72,10 +45,7 @@ impl Arrival {
 }
 
 #[napi(catch_unwind)]
-pub fn new_verifier(
-    profile: &External<Profile>,
-    options: VerifierOptions,
-) -> Result<External<NativeVerifier>> {
+pub fn new_verifier(profile: &External<Profile>, options: VerifierOptions) -> Result<External<Verifier>> {
     let builder = Verifier::builder(&**profile)
         .each(options.secrets, |builder, handle| builder.secret(secret(&handle)))
         .each(options.params, |builder, param| builder.param(param.name, secret(&param.value)))
@@ -83,49 +53,59 @@ pub fn new_verifier(
         .given(options.allowed_ips, VerifierBuilder::allowed_ips)
         .given(options.trusted_proxies, VerifierBuilder::trusted_proxies)
         .given(options.max_body_bytes, |builder, bytes| builder.max_body_bytes(bytes as usize));
-    let verifier = builder.build().map_err(thrown)?;
-    Ok(External::new(NativeVerifier { verifier, unnamed: OnceLock::new() }))
+    builder.build().map(External::new).map_err(thrown)
 }
 
 #[napi(catch_unwind)]
-pub fn describe_verifier(native: &External<NativeVerifier>) -> String {
-    let verifier = &native.verifier;
+pub fn describe_verifier(verifier: &External<Verifier>) -> String {
     json!({"maxBodyBytes": verifier.max_body_bytes(), "needsRemoteIp": verifier.needs_remote_ip()})
         .to_string()
 }
 
 #[napi(catch_unwind)]
-pub fn reads_header(native: &External<NativeVerifier>, name: String) -> bool {
-    native.verifier.reads_header(name.as_bytes())
+pub fn reads_header(verifier: &External<Verifier>, name: String) -> bool {
+    verifier.reads_header(name.as_bytes())
 }
 
 #[napi(catch_unwind)]
 pub fn verify(
-    native: &External<NativeVerifier>,
+    verifier: &External<Verifier>,
     out: Out,
     body: &[u8],
     headers: String,
     arrival: Option<Arrival>,
 ) -> Result<Option<String>> {
     let options = arrival.as_ref().map(Arrival::options).unwrap_or_default();
-    let hook = native.verifier.verify_with(body, Packed::new(headers), options).map_err(thrown)?;
-    Ok(native.hand_over(hook, out))
+    let hook = verifier.verify_with(body, Packed::new(headers), options).map_err(thrown)?;
+    Ok(hand_over(&hook, out))
 }
 
 /// The cause, and the text.
 #[napi(catch_unwind)]
 pub fn explain(
-    native: &External<NativeVerifier>,
+    verifier: &External<Verifier>,
     body: &[u8],
     headers: String,
     arrival: Arrival,
 ) -> (&'static str, String) {
-    let explanation = native.verifier.explain_with(body, Packed::new(headers), arrival.options());
+    let explanation = verifier.explain_with(body, Packed::new(headers), arrival.options());
     (explanation.cause().as_str(), explanation.to_string())
 }
 
-/// The id in the body of a delivery for which `verify` gave none.
+/// The id in the body of a delivery for which `verify` gave none. Looking for it here spares every
+/// `Webhook` in JavaScript a handle and a finalizer of its own.
 #[napi(catch_unwind)]
-pub fn id_in_body(native: &External<NativeVerifier>, body: &[u8]) -> Option<String> {
-    native.unnamed.get()?.clone().map_body(|()| body).id().map(String::from)
+pub fn id_in_body(verifier: &External<Verifier>, body: &[u8]) -> Option<String> {
+    verifier.body_id(body).map(String::from)
+}
+
+/// Writes a delivery's `facts` (see `lib/webhook.ts`) to `out`, and gives its id if a header has it.
+pub fn hand_over<B>(hook: &Webhook<B>, out: Out) -> Option<String> {
+    out.copy_from_slice(&[
+        hook.timestamp().map_or(-1.0, epoch_millis),
+        hook.secret_index() as f64,
+        hook.body_authenticated().into(),
+        hook.id_authenticated().into(),
+    ]);
+    hook.header_id().map(|id| String::from_utf8_lossy(id).into_owned())
 }

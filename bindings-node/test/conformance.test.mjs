@@ -29,7 +29,8 @@ describe("signing", () => {
       const sign = () => new Signer(profileOf(each), spelt(options)).sign(method, url, request);
       if (expect.error) return expectError(sign, expect.error);
       const signed = sign();
-      compare(expect, {
+      const expected = { body_hex: body_hex ?? "", ...expect };
+      compare(expected, {
         url: () => signed.url,
         headers: () => signed.headers,
         body_hex: () => signed.body.toString("hex"),

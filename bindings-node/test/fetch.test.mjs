@@ -3,7 +3,7 @@ import { test } from "node:test";
 
 import { request } from "undici";
 
-import { Signer, signingFetch } from "#signwire";
+import { Profile, Signer, signingFetch } from "#signwire";
 
 import { provider, sandbox, SECRET } from "./support.mjs";
 
@@ -11,8 +11,8 @@ const signer = new Signer("clearhold", { keyId: "key", secret: SECRET });
 
 async function signerFor(t, profile) {
   const box = await sandbox(t, profile);
-  const { keyId, secret } = box.options;
-  return { box, signer: new Signer(profile, { keyId, secret }) };
+  const { keyId, secret, params } = box.options;
+  return { box, signer: new Signer(profile, { keyId, secret, params }) };
 }
 
 test("a signed request goes straight into fetch or undici", async (t) => {
@@ -56,6 +56,20 @@ for (const profile of ["clearhold", "paket"]) {
     assert.equal(visits.at(-1).headers["x-a"], "b");
   });
 }
+
+test("every built-in request scheme accepts the wrapped fetch, also those that add to the URL or body", async (t) => {
+  for (const profile of Profile.builtinNames().filter((name) => Profile.load(name).signsRequests)) {
+    const { box, signer } = await signerFor(t, profile);
+    const init = {
+      method: "POST",
+      body: new URLSearchParams({ amount: "1" }),
+      headers: { "idempotency-key": "k" },
+    };
+    await signingFetch(signer)(`${box.url}/v1/orders?b=2&a=1`, init);
+    const [{ handling, reason }] = await box.visits();
+    assert.equal(handling, "executed", `${profile}: ${reason}`);
+  }
+});
 
 test("the wrapped fetch follows no redirect", async (t) => {
   const other = await provider(t);

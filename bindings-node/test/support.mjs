@@ -36,14 +36,14 @@ export async function sandbox(t, profile, faults = []) {
   const args = ["sandbox", "--profile", profile, "--json", "--quiet", "--until-stdin-closes"];
   const server = spawn(process.env.SIGNWIRE_BIN, args, { stdio: ["pipe", "pipe", "inherit"] });
   t.after(() => server.stdin.end());
-  const { url, key_id: keyId, secret } = JSON.parse(await lines(server.stdout).next());
+  const { url, key_id: keyId, secret, params } = JSON.parse(await lines(server.stdout).next());
   const control = async (route, init) => {
     const response = await fetch(`${url}/_sandbox/${route}`, { ...init, headers: { connection: "close" } });
     assert.equal(response.status, 200);
     return response.json();
   };
   if (faults.length > 0) await control("faults", { method: "POST", body: JSON.stringify(faults) });
-  const options = { baseUrl: url, keyId, secret };
+  const options = { baseUrl: url, keyId, secret, params };
   return {
     url,
     options,
