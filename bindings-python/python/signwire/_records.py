@@ -1,0 +1,150 @@
+"""The plain values that the package hands back. Each may gain fields."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateLimit:
+    """What a reply's headers said about the rate limit."""
+
+    __module__ = "signwire"
+
+    limit: int | None = None
+    """Requests allowed in a window."""
+    remaining: int | None = None
+    """Requests left in this one."""
+    reset: float | None = None
+    """Seconds after the reply until more become available."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """Something that an operator may want to know. Each is also logged to the `signwire` logger."""
+
+    __module__ = "signwire"
+
+    kind: str
+    """What happened, such as `retry` or `rate_limited`. New kinds may be added."""
+    message: str
+    """One line for a person. It holds no secret, query or body."""
+    method: str
+    path: str
+    """The call's path, without its query. Empty for a `Sender`'s delivery."""
+    attempt: int
+    """Attempts made so far."""
+    idempotency_key: str | None = None
+    delivery_id: str | None = None
+    status: int | None = None
+    """The status of the reply that caused it."""
+    code: str | None = None
+    """What went wrong, as in `SignwireError.code`."""
+    wait: float | None = None
+    """The seconds of the wait that follows."""
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """Why a delivery is refused. Print it: it holds neither a secret nor a valid signature."""
+
+    __module__ = "signwire"
+
+    cause: str
+    """The mistake, such as `json_reserialized`, or `none` if the delivery verifies. New causes may be added."""
+    text: str = field(repr=False)
+    """The cause, its remedy and the signed string, for a person."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True, kw_only=True)
+class JournalEntry:
+    """A call that may or may not have been done. Look it up at the provider, and `resolve` it."""
+
+    __module__ = "signwire"
+
+    idempotency_key: str
+    origin: str
+    """The scheme, host and port that it was sent to."""
+    method: str
+    path: str
+    """Its path, without the query."""
+    sent_at: float
+    """When it was first sent, in Unix seconds."""
+    in_flight: bool
+    """Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes."""
+    status: int | None = None
+    """The status of its last reply, if it got one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receipt:
+    """What became of a delivery that was given to an `Inbox`."""
+
+    __module__ = "signwire"
+
+    status: int
+    """The status to answer with: 200 if handled, now or before; 401 or 413 if refused; 500 or 503 to be sent again."""
+    duplicate: bool = False
+    """Whether it had been handled before, so that the handler did not run."""
+    error: Exception | None = None
+    """What went wrong: the handler's own exception, or else a `SignwireError`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeliveryAttempt:
+    """One attempt at a delivery."""
+
+    __module__ = "signwire"
+
+    at: float
+    """When it began, in Unix seconds."""
+    duration: float
+    """The seconds that it took."""
+    status: int | None = None
+    """The receiver's status, if it answered."""
+    error: str | None = None
+    """Why it failed. `None` if it was accepted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """A delivery in a `Sender`'s store. Its repr leaves out the body, and the URL, which may hold a token."""
+
+    __module__ = "signwire"
+
+    id: str
+    """Its id, the same on every attempt."""
+    url: str = field(repr=False)
+    body: bytes = field(repr=False)
+    state: str
+    """`pending`, `delivered`, `dead` or `skipped`."""
+    created_at: float
+    """When it was enqueued, in Unix seconds."""
+    next_attempt_at: float | None = None
+    """If it is pending, the earliest time of its next attempt."""
+    attempts: tuple[DeliveryAttempt, ...] = ()
+    """Its audit trail, oldest first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeliveryPage:
+    """Some deliveries, newest first. Iterating gives its `items`."""
+
+    __module__ = "signwire"
+
+    items: tuple[Delivery, ...] = ()
+    next_cursor: str | None = None
+    """The `cursor` of the next page. `None` on the last."""
+
+    def __iter__(self) -> Iterator[Delivery]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)

@@ -1,0 +1,59 @@
+"""The types of arguments. Only a type checker imports this module."""
+
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from os import PathLike
+from typing import Any, Protocol, TypeAlias, TypedDict, TypeVar
+from uuid import UUID
+
+from ._native import Job, Profile, Secret, Webhook
+from ._records import Event
+
+T = TypeVar("T")
+
+Body: TypeAlias = bytes | bytearray | memoryview | str
+Duration: TypeAlias = float | timedelta
+Time: TypeAlias = float | datetime
+FilePath: TypeAlias = str | PathLike[str]
+ProfileSource: TypeAlias = FilePath | Profile
+SecretSource: TypeAlias = str | bytes | Secret
+Secrets: TypeAlias = SecretSource | Sequence[SecretSource]
+Params: TypeAlias = Mapping[str, SecretSource | None]
+Scalar: TypeAlias = str | int | float | bool | Decimal | UUID | None
+Fields: TypeAlias = Mapping[str, Scalar | Sequence[Scalar]] | Iterable[tuple[str, Scalar]]
+OutgoingHeaders: TypeAlias = (
+    Mapping[str, str | bytes | Sequence[str] | None] | Iterable[tuple[str | bytes, str | bytes]]
+)
+Handler: TypeAlias = Callable[[Webhook], object]
+AsyncHandler: TypeAlias = Callable[[Webhook], Awaitable[object]]
+OnEvent: TypeAlias = Callable[[Event], object]
+
+
+class AsyncRunner(Protocol):
+    async def __call__(self, job: "Job[T]", on_event: OnEvent | None = None) -> T: ...
+
+
+class HasItems(Protocol):
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+IncomingHeaders: TypeAlias = HasItems | Iterable[tuple[str | bytes, str | bytes]]
+
+
+class VerifyOptions(TypedDict, total=False):
+    url: str | None
+    method: str | None
+    remote_ip: str | None
+    now: Time | None
+
+
+class RequestOptions(TypedDict, total=False):
+    query: Fields | None
+    headers: OutgoingHeaders | None
+    json: Any
+    form: Fields | None
+    body: Body | None
+    idempotency_key: str | UUID | None
+    timeout: Duration | None
+    deadline: Duration | None

@@ -1,0 +1,63 @@
+"""What the framework helpers share: turning a request into the arguments of `verify`."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, TypedDict
+from urllib.parse import quote, unquote
+
+from ._errors import ConfigError
+from ._native import Verifier
+
+_HOST = re.compile(r"[\w.:\[\]-]+", re.ASCII)
+
+
+class Context(TypedDict):
+    url: str
+    method: str
+    remote_ip: str | None
+
+
+def asgi_context(verifier: Verifier, scope: Mapping[str, Any], host: str | None, url: str | None) -> Context:
+    root, path = scope.get("root_path", ""), scope["path"]
+    path = _as_sent(path if path.startswith(root) else root + path, (scope.get("raw_path") or b"").decode("latin-1"))
+    query = scope.get("query_string", b"").decode("latin-1")
+    peer = (scope.get("client") or [None])[0]
+    return _context(verifier, url or _url(scope.get("scheme", "http"), host, path), query, scope["method"], peer)
+
+
+def wsgi_context(verifier: Verifier, environ: Mapping[str, Any], scheme: str, path: str, url: str | None) -> Context:
+    path = _as_sent(path, environ.get("RAW_URI") or environ.get("REQUEST_URI") or "")
+    url = url or _url(scheme, environ.get("HTTP_HOST"), path)
+    query, peer = environ.get("QUERY_STRING", ""), environ.get("REMOTE_ADDR")
+    return _context(verifier, url, query, environ["REQUEST_METHOD"], peer)
+
+
+def stated_length(headers: Any) -> int | None:
+    """`Content-Length`, if it is what bounds the body."""
+    length = headers.get("content-length", "")
+    return int(length) if re.fullmatch(r"[0-9]{1,19}", length) and "transfer-encoding" not in headers else None
+
+
+def body_was_read(remedy: str) -> ConfigError:
+    message = f"the request's body was parsed before it could be verified, so its raw bytes are gone; {remedy}"
+    return ConfigError(message, "invalid_argument")
+
+
+def _context(verifier: Verifier, url: str, query: str, method: str, peer: str | None) -> Context:
+    # Unless it is asked for, the peer is left out: behind a proxy it would fail the profile's own list.
+    return Context(
+        url=f"{url}?{query}" if query and "?" not in url else url,
+        method=method,
+        remote_ip=(peer or None) if verifier.needs_remote_ip else None,
+    )
+
+
+def _url(scheme: str, host: str | None, path: str) -> str:
+    # The sender writes the Host header, and must not be able to put a path in it.
+    return f"{scheme}://{host if host and _HOST.fullmatch(host) else 'invalid'}{path}"
+
+
+def _as_sent(decoded: str, raw: str) -> str:
+    """The path with the sender's own escapes, where the server kept them and nothing has rewritten it."""
+    raw = raw.partition("?")[0]
+    return raw if unquote(raw) == decoded and "#" not in raw else quote(decoded, safe="/:@!$&'()*+,;=")

@@ -1,0 +1,113 @@
+//! JSON in both directions, with no digit lost.
+
+use std::io::Write;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyDict, PyInt, PyMapping, PyString};
+use signwire::internal::limits::REQUEST_BODY_BYTES;
+
+use crate::convert::{Converted, Object, Problem, digits, is_a, is_list, scalar, text, type_name};
+use crate::errors::raise;
+
+/// Also what stops a value that contains itself.
+const NESTING: usize = 128;
+
+/// The value as compact JSON in UTF-8.
+pub fn encode(value: &Object<'_>) -> Converted<Vec<u8>> {
+    let mut writer = Writer(Vec::with_capacity(256));
+    writer.value(value, 0)?;
+    Ok(writer.0)
+}
+
+/// Parses `body` with Python's parser, which takes `options`. A failure is reported in the core's words.
+pub fn decode<'py>(
+    body: Object<'py>,
+    raw: &[u8],
+    options: Option<&Bound<'py, PyDict>>,
+) -> PyResult<Object<'py>> {
+    let py = body.py();
+    py.import("signwire._json")?.call_method("loads", (body,), options).map_err(|error| {
+        let refused = error.get_type(py).name().is_ok_and(|name| name == "JsonError");
+        match refused.then(|| signwire::internal::json::parse::<serde::de::IgnoredAny>(raw)) {
+            Some(Err(diagnosis)) => raise(py, diagnosis),
+            _ => error,
+        }
+    })
+}
+
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn value(&mut self, value: &Object<'_>, depth: usize) -> Converted<()> {
+        if depth > NESTING {
+            return Err(Problem::Unusable(format!("contains itself, or is nested more than {NESTING} deep")));
+        }
+        if self.0.len() > REQUEST_BODY_BYTES {
+            return Err(Problem::Unusable(format!("is larger than the limit of {REQUEST_BODY_BYTES} bytes")));
+        }
+        if value.is_instance_of::<PyString>() {
+            self.string(text(value)?)
+        } else if value.is_none() {
+            self.raw("null")
+        } else if let Ok(flag) = value.cast::<PyBool>() {
+            self.raw(if flag.is_true() { "true" } else { "false" })
+        } else if let Some(small) = value.cast::<PyInt>().ok().and_then(|int| int.extract::<i64>().ok()) {
+            Ok(write!(self.0, "{small}").map_err(PyErr::from)?)
+        } else if let Ok(dict) = value.cast_exact::<PyDict>() {
+            self.each(*b"{}", dict, |writer, (name, value)| writer.field(&name, &value, depth))
+        } else if is_list(value) {
+            self.each(*b"[]", value.try_iter()?, |writer, item| writer.value(&item?, depth + 1))
+        } else if let Some(digits) = digits(value)? {
+            self.raw(&digits)
+        } else if let Ok(mapping) = value.cast::<PyMapping>() {
+            self.each(*b"{}", mapping.items()?, |writer, item| {
+                writer.field(&item.get_item(0)?, &item.get_item(1)?, depth)
+            })
+        } else if is_a(value, "uuid", "UUID")? {
+            self.string(&scalar(value)?)
+        } else {
+            Err(Problem::Unusable(format!(
+                "has a {}, which JSON cannot hold; convert it first",
+                type_name(value)
+            )))
+        }
+    }
+
+    fn field(&mut self, name: &Object<'_>, value: &Object<'_>, depth: usize) -> Converted<()> {
+        if name.is_instance_of::<PyString>() {
+            self.string(text(name)?)?;
+        } else {
+            let refused =
+                |_| Problem::Unusable(format!("has a key that is a {}; use a str", type_name(name)));
+            self.string(&scalar(name).map_err(refused)?)?;
+        }
+        self.0.push(b':');
+        self.value(value, depth + 1)
+    }
+
+    fn each<T>(
+        &mut self,
+        [open, close]: [u8; 2],
+        items: impl IntoIterator<Item = T>,
+        write: impl Fn(&mut Self, T) -> Converted<()>,
+    ) -> Converted<()> {
+        self.0.push(open);
+        for (index, item) in items.into_iter().enumerate() {
+            if index > 0 {
+                self.0.push(b',');
+            }
+            write(self, item)?;
+        }
+        self.0.push(close);
+        Ok(())
+    }
+
+    fn string(&mut self, text: &str) -> Converted<()> {
+        serde_json::to_writer(&mut self.0, text).map_err(|error| Problem::Unusable(error.to_string()))
+    }
+
+    fn raw(&mut self, json: &str) -> Converted<()> {
+        self.0.extend_from_slice(json.as_bytes());
+        Ok(())
+    }
+}

@@ -1,0 +1,57 @@
+import pytest
+import signwire
+from support import Redis, Sandbox, awaited, closed_port
+
+
+@pytest.fixture
+def sandbox():
+    """Starts sandboxes, and stops them after the test."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Sandbox(*arguments, **options))
+        return started[-1]
+
+    yield start
+    for one in started:
+        one.stop()
+
+
+@pytest.fixture(params=[signwire.Client, awaited(signwire.AsyncClient)], ids=["blocking", "async"])
+def either_client(request):
+    return request.param
+
+
+@pytest.fixture(params=[signwire.Sender, awaited(signwire.AsyncSender)], ids=["blocking", "async"])
+def either_sender(request):
+    return request.param
+
+
+@pytest.fixture
+def nowhere():
+    """A loopback address that refuses connections."""
+    with closed_port() as port:
+        yield f"127.0.0.1:{port}"
+
+
+@pytest.fixture(scope="session")
+def redis(tmp_path_factory):
+    server = Redis(tmp_path_factory.mktemp("redis"))
+    yield server
+    server.stop()
+
+
+@pytest.fixture(params=["sqlite", "redis"])
+def store(request, tmp_path):
+    """The URL of an empty store."""
+    file = tmp_path / "state.db"
+    if request.param == "foreign":
+        file.write_text("x" * 1024)
+    urls = {
+        "memory": lambda: "memory",
+        "sqlite": lambda: f"sqlite://{file}",
+        "foreign": lambda: f"sqlite://{file}",
+        "redis": lambda: request.getfixturevalue("redis").url(),
+        "unreachable": lambda: f"redis://{request.getfixturevalue('nowhere')}",
+    }
+    return urls[request.param]()
