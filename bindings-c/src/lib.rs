@@ -1,1 +1,31 @@
-//! The native layer of signwire's C package.
+//! signwire's C library. `header/preamble.h` states the rules of the ABI, and every `unsafe` block here
+//! rests on the caller keeping them. Doc comments on exported items become those of `signwire.h`.
+
+#![allow(unsafe_code, non_camel_case_types)]
+
+// The header follows this order, and the blank lines keep rustfmt from sorting it.
+mod abi;
+
+mod error;
+mod log;
+mod profile;
+
+mod event;
+mod options;
+
+mod cancel;
+mod wait;
+
+mod client;
+mod journal;
+mod response;
+mod signer;
+mod verifier;
+mod webhook;
+
+mod inbox;
+mod sender;
+
+mod delivery;
+mod record;
+mod threads;
