@@ -1,0 +1,108 @@
+package signwire
+
+// #include "shim.h"
+import "C"
+
+import (
+	"context"
+	"net/http"
+	"runtime"
+	"time"
+)
+
+// A Client signs, paces and retries calls to one provider with one key.
+type Client struct {
+	// Freed by the collector and not by Close, so that no call can race with the freeing.
+	native   *C.signwire_client
+	deadline time.Duration
+	listener *listener
+}
+
+// NewClient makes a client, which needs [WithBaseURL] and a secret. It does not contact the provider.
+func NewClient[P ProfileSource](profile P, options ...Option) (*Client, error) {
+	var native *C.signwire_client
+	client := new(Client)
+	err := construct(withProfile(profile), options, func(s *settings) *C.signwire_error {
+		client.deadline, client.listener = s.deadline, s.listener
+		return C.signwire_client_new(s.native, &native)
+	})
+	if err != nil {
+		return nil, err
+	}
+	client.native = native
+	runtime.AddCleanup(client, func(native *C.signwire_client) { C.signwire_client_free(native) }, native)
+	return client, nil
+}
+
+// Do makes a call, with as many attempts as are safe and allowed. The path is appended to the base URL, and
+// may have a query. Anything but success is a [*RequestError].
+//
+// When ctx ends, no further attempt is sent, and the error also matches the context's. If ctx has a
+// deadline, a wait that would pass it fails at once.
+func (c *Client) Do(ctx context.Context, method, path string, options ...RequestOption) (*Response, error) {
+	defer runtime.KeepAlive(c)
+	r := request{deadline: c.deadline}
+	for _, option := range options {
+		if option.apply != nil {
+			option.apply(&r)
+		}
+	}
+	if r.problem != nil {
+		return nil, r.refusal()
+	}
+	if end, ok := ctx.Deadline(); ok {
+		if left := time.Until(end); r.deadline == 0 || left < r.deadline {
+			r.deadline = max(left, time.Nanosecond)
+		}
+	}
+	native, err := await(ctx, c.listener, func(a *arena, control *C.signwire_control, out **C.signwire_response) *C.signwire_error {
+		return C.signwire_client_send(c.native, r.native(a, method, path), control, out)
+	})
+	defer C.signwire_response_free(native)
+	return goResponse(native), err
+}
+
+// Get is [Client.Do] with the method GET.
+func (c *Client) Get(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodGet, path, options...)
+}
+
+// Head is [Client.Do] with the method HEAD.
+func (c *Client) Head(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodHead, path, options...)
+}
+
+// Post is [Client.Do] with the method POST.
+func (c *Client) Post(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodPost, path, options...)
+}
+
+// Put is [Client.Do] with the method PUT.
+func (c *Client) Put(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodPut, path, options...)
+}
+
+// Patch is [Client.Do] with the method PATCH.
+func (c *Client) Patch(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodPatch, path, options...)
+}
+
+// Delete is [Client.Do] with the method DELETE.
+func (c *Client) Delete(ctx context.Context, path string, options ...RequestOption) (*Response, error) {
+	return c.Do(ctx, http.MethodDelete, path, options...)
+}
+
+// Profile returns the profile that the client follows.
+func (c *Client) Profile() *Profile {
+	return profileOf(c, func(out **C.signwire_profile) *C.signwire_error {
+		return C.signwire_client_profile(c.native, out)
+	})
+}
+
+// Close refuses further calls with [ErrClosed]. Calls in flight run to their end, and then the connections
+// close. It may be called more than once, and returns nil.
+func (c *Client) Close() error {
+	C.signwire_client_close(c.native)
+	runtime.KeepAlive(c)
+	return nil
+}

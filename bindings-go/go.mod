@@ -1,0 +1,3 @@
+module signwire
+
+go 1.24

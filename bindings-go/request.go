@@ -1,0 +1,120 @@
+package signwire
+
+// #include "shim.h"
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+// A RequestOption describes one call of a [Client]. Give at most one of [JSON], [RawJSON], [Form] and [Body].
+type RequestOption struct{ apply func(*request) }
+
+// Query adds to the query, after any that the path has. The names of one url.Values go in alphabetical
+// order; repeat the option for another order.
+func Query(values url.Values) RequestOption {
+	return RequestOption{func(r *request) { r.query = appendPairs(r.query, values) }}
+}
+
+// Header adds headers. Each takes the place of a client header of the same name.
+func Header(header http.Header) RequestOption {
+	return RequestOption{func(r *request) { r.header = appendPairs(r.header, header) }}
+}
+
+// JSON sends value as compact JSON, serialised once by encoding/json. NaN and infinity are refused.
+func JSON(value any) RequestOption {
+	return RequestOption{func(r *request) {
+		data, err := encodeJSON(value)
+		if err != nil {
+			r.problem = fmt.Errorf("the body cannot be written as JSON: %w", err)
+		}
+		r.json = &data
+	}}
+}
+
+// RawJSON sends JSON that is already serialised, byte for byte.
+func RawJSON(json []byte) RequestOption {
+	return RequestOption{func(r *request) { r.json = &json }}
+}
+
+// Form sends a URL-encoded form, in the same order as [Query]. Repeat the option to add fields.
+func Form(values url.Values) RequestOption {
+	return RequestOption{func(r *request) { r.form, r.hasForm = appendPairs(r.form, values), true }}
+}
+
+// Body sends these bytes, with no content type of their own.
+func Body(body []byte) RequestOption {
+	return RequestOption{func(r *request) { r.body = &body }}
+}
+
+// IdempotencyKey sets the key for every attempt of the call. Without it, a route that honours keys gets a
+// random one. An empty key is refused.
+func IdempotencyKey(key string) RequestOption {
+	return RequestOption{func(r *request) { r.key = &key }}
+}
+
+// Timeout limits each attempt, in place of the client's limit.
+func Timeout(limit time.Duration) RequestOption {
+	return RequestOption{func(r *request) { r.timeout = r.positive(limit) }}
+}
+
+// Deadline limits the whole call, waits included, in place of the client's limit. The context's deadline
+// holds too.
+func Deadline(limit time.Duration) RequestOption {
+	return RequestOption{func(r *request) { r.deadline = r.positive(limit) }}
+}
+
+type request struct {
+	query, header, form []pair
+	hasForm             bool
+	json, body          *[]byte
+	key                 *string
+	timeout, deadline   time.Duration
+	problem             error
+}
+
+// positive refuses zero here, because the library would read it as no limit.
+func (r *request) positive(limit time.Duration) time.Duration {
+	if limit <= 0 {
+		r.problem = errors.New("timeout and deadline must be longer than zero")
+	}
+	return limit
+}
+
+func (r *request) refusal() error {
+	message := r.problem.Error() + ". Nothing was sent."
+	err := &RequestError{SignwireError: SignwireError{ErrInvalidRequest, message, r.problem}, Outcome: OutcomeNotSent}
+	if r.key != nil {
+		err.IdempotencyKey = *r.key
+	}
+	return err
+}
+
+func (r *request) native(a *arena, method, path string) *C.signwire_request {
+	native := &C.signwire_request{
+		size:        C.sizeof_signwire_request,
+		method:      a.text(method),
+		path:        a.text(path),
+		timeout_ms:  millis(r.timeout),
+		deadline_ms: millis(r.deadline),
+	}
+	native.query, native.query_count = a.pairs(r.query)
+	native.headers, native.header_count = a.pairs(r.header)
+	if r.hasForm {
+		native.form, native.form_count = a.pairs(r.form)
+	}
+	if r.json != nil {
+		native.json = a.bytes(*r.json)
+	}
+	if r.body != nil {
+		native.body = a.bytes(*r.body)
+	}
+	if r.key != nil {
+		native.idempotency_key = a.text(*r.key)
+	}
+	return native
+}
