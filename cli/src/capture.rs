@@ -22,6 +22,9 @@ impl Capture {
         while let Some(rest) = file.strip_prefix("\u{FEFF}".as_bytes()) {
             file = rest;
         }
+        // Saved with CR alone, it has the right length and the wrong line ends.
+        let converted = (!file.contains(&b'\n')).then(|| text::unix_lines(file));
+        let file = converted.as_deref().unwrap_or(file);
         let mut lines = Lines { rest: file, number: 0, taken: 0 };
         let first = loop {
             match lines.next()? {
@@ -123,8 +126,7 @@ fn request_line(line: &str) -> Option<(&str, &str)> {
 /// The body of `length` bytes that `saved` stands for. Saving a file may change its line ends, and add some.
 fn fit(saved: &[u8], length: usize) -> (Vec<u8>, Option<String>) {
     let blank = |byte: &u8| byte.is_ascii_whitespace() || *byte == 0x1A;
-    let unix =
-        text::replace(&text::replace(&text::replace(saved, b"\r\r\n", b"\n"), b"\r\n", b"\n"), b"\r", b"\n");
+    let unix = text::unix_lines(saved);
     let forms = [saved, &unix, &text::replace(&unix, b"\n", b"\r\n")];
     // A cut between CR and LF shows that the line ends are not the original ones.
     let cut = |form: &[u8]| {

@@ -86,12 +86,6 @@ pub mod internal {
         }
     }
 
-    #[cfg(feature = "client")]
-    pub mod reply {
-        pub use crate::policy::limit_headers::read as rate_limit;
-        pub use crate::policy::retry_after::retry_after;
-    }
-
     pub mod scheme {
         pub use crate::scheme::*;
     }

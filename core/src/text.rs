@@ -79,6 +79,11 @@ pub fn visible(bytes: &[u8]) -> String {
     }
 }
 
+/// `bytes` with LF for each CR or CRLF, and for the CR CR LF that comes of writing CRLF in text mode on Windows.
+pub fn unix_lines(bytes: &[u8]) -> Vec<u8> {
+    [&b"\r\r\n"[..], b"\r\n", b"\r"].iter().fold(bytes.to_vec(), |bytes, end| replace(&bytes, end, b"\n"))
+}
+
 /// `bytes` with `new` in place of each `old`.
 pub fn replace(bytes: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {
     let (mut out, mut done) = (Vec::with_capacity(bytes.len()), 0);

@@ -67,7 +67,10 @@ pub fn run(args: Args, output: Output) -> Result {
         args.now.map_or_else(SystemTime::now, |now| SystemTime::UNIX_EPOCH + Duration::from_secs(now.into())),
     );
     let explanation = args.explain.then(|| verifier.explain_with(&body, &headers, options));
-    explanation.iter().filter(|_| !output.json).for_each(output::line);
+    if let Some(explanation) = explanation.as_ref().filter(|_| !output.json) {
+        // The refusal itself is reported below, as it is without --explain.
+        explanation.to_string().lines().filter(|line| !line.starts_with("Refused (")).for_each(output::line);
+    }
     match verifier.verify_with(&body, &headers, options) {
         Ok(hook) => {
             let (text, mut value) = vouched(&hook);

@@ -57,7 +57,8 @@ impl Origin {
             )));
         }
         // A multi-line template must sign the same bytes whichever system saved the file.
-        let text = contents.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
+        let text = contents.trim_start_matches('\u{FEFF}');
+        let text = String::from_utf8_lossy(&text::unix_lines(text.as_bytes())).into_owned();
         Ok(Self { text, label, folder: PathBuf::new() })
     }
 

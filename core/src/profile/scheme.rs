@@ -1,6 +1,5 @@
 //! The `[request]` and `[webhook]` sections: what is signed, how, and where it travels.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use ipnet::IpNet;
@@ -42,7 +41,7 @@ pub struct SchemeSpec {
     /// Requests only: whether the provider refuses a signature that it has seen before.
     pub single_use: bool,
     /// Webhooks only: the JSON pointer to the delivery id, where no slot carries `{id}`.
-    pub id_field: Option<Arc<str>>,
+    pub id_field: Option<String>,
     /// Webhooks only: the JSON pointer, with `*` for every index, to items that are each signed alone.
     pub batch: Option<String>,
     /// Webhooks only: the addresses that the provider sends from.
@@ -227,7 +226,7 @@ impl SchemeSpec {
             variants: Vec::new(),
             sign_query: node.optional("sign_query", Node::flag)?.unwrap_or(true),
             single_use: node.optional("single_use", Node::flag)?.unwrap_or(false),
-            id_field: node.optional("id_field", Node::pointer)?.map(Arc::from),
+            id_field: node.optional("id_field", Node::pointer)?,
             batch: node.optional("batch", Node::pointer)?,
             source_ips: node.each("source_ips", |n| {
                 parse_network(n.text()?).ok_or_else(|| n.expected("addresses or CIDR ranges"))

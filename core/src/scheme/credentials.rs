@@ -43,13 +43,25 @@ impl Scheme {
         let params = self.params.iter().zip(&self.profile.spec.params).filter(|(_, param)| param.secret);
         let secrets =
             self.keys.iter().map(|key| &key.secret).chain(params.filter_map(|(value, _)| value.as_ref()));
-        hidden.iter().map(|bytes| &bytes[..]).chain(secrets.map(Secret::expose)).fold(
-            bytes.to_vec(),
-            |bytes, secret| {
-                let escaped = Secret::from(replace(secret, b"/", b"\\/"));
-                replace(&replace(&bytes, secret, MASK), escaped.expose(), MASK)
-            },
-        )
+        let mut spans = Vec::new();
+        for secret in hidden.iter().map(|bytes| &bytes[..]).chain(secrets.map(Secret::expose)) {
+            let escaped = Secret::from(replace(secret, b"/", b"\\/"));
+            for form in [secret, escaped.expose()].into_iter().filter(|form| !form.is_empty()) {
+                spans.extend(memchr::memmem::find_iter(bytes, form).map(|at| (at, at + form.len())));
+            }
+        }
+        // In one pass, so that secrets that overlap are both hidden, and a mask is not itself searched.
+        spans.sort_unstable();
+        let (mut out, mut done) = (Vec::with_capacity(bytes.len()), 0);
+        for (start, end) in spans {
+            if start >= done {
+                out.extend_from_slice(&bytes[done..start]);
+                out.extend_from_slice(MASK);
+            }
+            done = done.max(end);
+        }
+        out.extend_from_slice(&bytes[done..]);
+        out
     }
 }
 

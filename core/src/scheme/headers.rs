@@ -10,17 +10,31 @@ use http::{HeaderMap, HeaderName};
 pub trait Headers {
     /// Calls `visit` with each name and value.
     fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8]));
+
+    /// Lets a header be looked up, where the collection can do that.
+    #[doc(hidden)]
+    fn as_header_map(&self) -> Option<&HeaderMap> {
+        None
+    }
 }
 
 impl Headers for HeaderMap {
     fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
         self.iter().for_each(|(name, value)| visit(name.as_ref(), value.as_bytes()));
     }
+
+    fn as_header_map(&self) -> Option<&HeaderMap> {
+        Some(self)
+    }
 }
 
 impl<H: Headers + ?Sized> Headers for &H {
     fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
         (**self).visit(visit);
+    }
+
+    fn as_header_map(&self) -> Option<&HeaderMap> {
+        (**self).as_header_map()
     }
 }
 

@@ -34,14 +34,7 @@ impl Scheme {
         unit: Option<&'a Unit<'a>>,
         received: &mut Received<'a>,
     ) -> Result<()> {
-        let (mut present, mut result) = (0, Ok(()));
-        headers.visit(&mut |name, value| {
-            if let Some(at) = self.plan.slot_of(name).filter(|_| result.is_ok()) {
-                present |= 1 << at;
-                result = self.read_slot(at, value, received);
-            }
-        });
-        result?;
+        let mut present = self.read_headers(headers, received)?;
         for (at, value) in unit.iter().flat_map(|unit| &unit.values) {
             present |= 1 << at;
             received.fields.digested |= self.spec.slots[*at].unless_form();
@@ -84,6 +77,27 @@ impl Scheme {
         VerificationError::new(ErrorCode::MissingHeader, crate::text::printable(message, 500))
     }
 
+    /// Gives one bit for each slot that was there.
+    fn read_headers<'a>(&'a self, headers: &'a dyn Headers, received: &mut Received<'a>) -> Result<u64> {
+        let (mut present, mut result) = (0, Ok(()));
+        if let Some(map) = headers.as_header_map() {
+            for (name, at) in &self.plan.headers {
+                for value in map.get_all(name) {
+                    present |= 1 << at;
+                    self.read_slot(*at, value.as_bytes(), received)?;
+                }
+            }
+            return Ok(present);
+        }
+        headers.visit(&mut |name, value| {
+            if let Some(at) = self.plan.slot_of(name).filter(|_| result.is_ok()) {
+                present |= 1 << at;
+                result = self.read_slot(at, value, received);
+            }
+        });
+        result.map(|()| present)
+    }
+
     fn read_slot<'a>(&'a self, at: usize, value: &'a [u8], received: &mut Received<'a>) -> Result<()> {
         let slot = &self.spec.slots[at];
         if value.len() > limits::HEADER_BYTES {
@@ -92,22 +106,48 @@ impl Scheme {
                 &format!("is longer than the limit of {} bytes", limits::HEADER_BYTES),
             ));
         }
-        let (mut captures, mut rest, mut digests) = (Captures::new(), Some(value), false);
+        let (mut rest, mut digests) = (Some(value), false);
         while let Some(text) = rest {
             let end = slot.separator.and_then(|separator| memchr::memchr(separator as u8, text));
             let item = text[..end.unwrap_or(text.len())].trim_ascii();
             rest = end.map(|end| &text[end + 1..]);
-            // The further forms go first: a bare {signature} would match any of them.
-            if slot.accept.iter().chain(&slot.items).any(|form| capture(form, item, &mut captures)) {
-                for (part, text) in &captures {
-                    digests |= self.bind(slot, part, text, received)?;
+            match self.read_item(slot, item, received)? {
+                Some(of_body) => digests |= of_body,
+                None if slot.separator.is_none() && self.plan.needed >> at & 1 == 1 => {
+                    return Err(misshapen(slot));
                 }
-            } else if slot.separator.is_none() && self.plan.needed >> at & 1 == 1 {
-                return Err(misshapen(slot));
+                None => {}
             }
         }
         // A digest that is skipped would leave the body unchecked.
         if self.plan.digests >> at & 1 == 1 && !digests { Err(misshapen(slot)) } else { Ok(()) }
+    }
+
+    /// `None` if `item` has none of the slot's forms, or else whether it makes a claim about the body.
+    #[inline]
+    fn read_item<'a>(
+        &'a self,
+        slot: &'a Slot,
+        item: &'a [u8],
+        received: &mut Received<'a>,
+    ) -> Result<Option<bool>> {
+        // The further forms go first: a bare {signature} would match any of them.
+        for forms in [&slot.accept, &slot.items] {
+            for form in forms {
+                // Nearly every form is a label and one value, and needs no search.
+                if let [Part::Text(label), part] = &form.parts[..] {
+                    if label.len() < item.len() && starts_with(item, label) {
+                        return self.bind(slot, part, &item[label.len()..], received).map(Some);
+                    }
+                } else if let Some(captures) = capture(form, item) {
+                    let bind = |any, &(part, text): &(&'a Part, &'a [u8])| {
+                        Ok(self.bind(slot, part, text, received)? | any)
+                    };
+                    return captures.iter().try_fold(false, bind).map(Some);
+                }
+            }
+        }
+        Ok(None)
     }
 
     /// Takes in one piece of a slot, and tells whether it is a claim about the body.
@@ -181,28 +221,29 @@ impl Scheme {
 }
 
 /// Matches `text` against a form. Each placeholder takes at least one byte, up to the text that follows it.
-fn capture<'a>(form: &'a Template, mut text: &'a [u8], captures: &mut Captures<'a>) -> bool {
-    captures.clear();
+fn capture<'a>(form: &'a Template, mut text: &'a [u8]) -> Option<Captures<'a>> {
+    let mut captures = Captures::new();
     for (at, part) in form.parts.iter().enumerate() {
         let length = match (part, form.parts.get(at + 1)) {
-            (Part::Text(literal), _) => {
-                // Literals are a few bytes long, and a call to compare them would cost more than this loop.
-                let same = literal.len() <= text.len() && literal.bytes().zip(text).all(|(a, b)| a == *b);
-                same.then_some(literal.len())
-            }
+            (Part::Text(literal), _) => starts_with(text, literal).then_some(literal.len()),
             (_, Some(Part::Text(next))) => {
                 text.windows(next.len()).position(|window| window == next.as_bytes())
             }
             _ => Some(text.len()),
         };
-        let Some(length @ 1..) = length else { return false };
-        let (taken, rest) = text.split_at(length);
+        let (taken, rest) = text.split_at(length.filter(|length| *length > 0)?);
         if matches!(part, Part::Value(..)) {
             captures.push((part, taken));
         }
         text = rest;
     }
-    text.is_empty()
+    text.is_empty().then_some(captures)
+}
+
+/// A label is a few bytes long, and a call to compare them would cost more than this loop.
+#[inline]
+fn starts_with(text: &[u8], label: &str) -> bool {
+    label.len() <= text.len() && label.as_bytes().iter().zip(text).all(|(a, b)| a == b)
 }
 
 #[cold]

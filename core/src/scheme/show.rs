@@ -9,7 +9,7 @@ use super::render::{Buffer, Context};
 use super::unit::Unit;
 use crate::profile::{Filter, Part, SchemeSpec, Source, Template};
 use crate::secret::Secret;
-use crate::text::visible;
+use crate::text::{replace, visible};
 
 /// A public-key operation takes about as long as hashing this many bytes.
 const PUBLIC_KEY_COST: usize = 512 * 1024;
@@ -41,8 +41,16 @@ impl Scheme {
         });
         let shown = std::iter::once((format!("Signed string{item}"), self.spec.message())).chain(hashed);
         shown
-            .filter_map(|(title, template)| Some(format!("{title}: {}", self.masked(&context, template)?)))
+            .filter_map(|(title, template)| {
+                Some(format!("{title}: {}", self.masked(&context, template, &received)?))
+            })
             .collect()
+    }
+
+    /// The URL of `message`, without a signature or a secret.
+    pub fn show_url(&self, message: &Message<'_>) -> String {
+        let units = self.units(message).unwrap_or_default();
+        self.redact(units.first().and_then(|unit| unit.view(message).url).unwrap_or_default())
     }
 
     /// A copy with other secrets, which are taken as they are, and an edit to how it signs but not to what.
@@ -97,7 +105,7 @@ impl Scheme {
         Some(pick(&received))
     }
 
-    fn masked(&self, context: &Context<'_>, template: &Template) -> Option<String> {
+    fn masked(&self, context: &Context<'_>, template: &Template, received: &Received<'_>) -> Option<String> {
         let bytes = Buffer::collect(|sink| {
             template.parts.iter().try_for_each(|part| {
                 if is_secret(&self.profile, part) {
@@ -108,6 +116,9 @@ impl Scheme {
             })
         });
         // Masked before it is escaped and cut short, after which a secret would no longer be found.
-        Some(visible(&self.redact_bytes(&bytes.ok()?)))
+        let signatures =
+            received.tags.iter().flat_map(|tag| self.spec.encodings.iter().map(|form| tag.encode(*form)));
+        let mask = |bytes: Vec<u8>, signature: String| replace(&bytes, signature.as_bytes(), b"[signature]");
+        Some(visible(&signatures.fold(self.redact_bytes(&bytes.ok()?), mask)))
     }
 }

@@ -45,8 +45,10 @@ impl TimeFormat {
     /// A number too large to hold reads as a time far in the future.
     pub fn read(self, text: &[u8]) -> Option<Duration> {
         let count = || {
-            let digit = |sum: u64, c: &u8| {
-                c.is_ascii_digit().then(|| sum.saturating_mul(10).saturating_add(u64::from(c - b'0')))
+            let digit = |sum: u64, c: &u8| match c.wrapping_sub(b'0') {
+                10.. => None,
+                _ if sum >= u64::MAX / 10 => Some(u64::MAX),
+                value => Some(sum * 10 + u64::from(value)),
             };
             text.iter().try_fold(0, digit).filter(|_| !text.is_empty())
         };

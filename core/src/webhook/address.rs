@@ -55,12 +55,17 @@ impl AddressCheck {
     }
 
     /// Checks the address of the connection's other end, or of the sender that a trusted proxy names.
+    #[inline]
     pub fn check(&self, peer: Option<&str>, headers: &dyn Headers) -> Result<(), VerificationError> {
+        if self.allowed.is_empty() { Ok(()) } else { self.check_listed(peer, headers) }
+    }
+
+    fn check_listed(&self, peer: Option<&str>, headers: &dyn Headers) -> Result<(), VerificationError> {
         let refuse = |message: String| Err(VerificationError::new(ErrorCode::IpNotAllowed, message));
         let peer = match peer {
             None if self.required => return refuse("allowed_ips is set, but no remote_ip was given".into()),
-            Some(peer) if !self.allowed.is_empty() => peer.as_bytes(),
-            _ => return Ok(()),
+            Some(peer) => peer.as_bytes(),
+            None => return Ok(()),
         };
         let listed = |list: &[IpNet], text: &[u8]| {
             address(text).is_some_and(|ip| list.iter().any(|net| net.contains(&ip)))

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::fmt;
-use std::sync::Arc;
 use std::time::SystemTime;
 
 use serde::Deserialize;
@@ -27,15 +26,18 @@ pub struct Webhook<B> {
 enum Id {
     Absent,
     Header(SmallVec<[u8; 64]>),
-    /// A JSON pointer, followed only if the id is asked for.
-    Field(Arc<str>),
+    /// A JSON pointer, followed only if the id is asked for. A copy, so that threads share no reference count.
+    Field(SmallVec<[u8; 64]>),
 }
 
 impl<B> Webhook<B> {
-    pub(super) fn new(body: B, verified: &Verified<'_>, id_field: Option<&Arc<str>>) -> Self {
+    #[inline]
+    pub(super) fn new(body: B, verified: &Verified<'_>, id_field: Option<&str>) -> Self {
         let (id, id_authenticated) = match (verified.id.as_deref(), id_field) {
             (Some(id), _) => (Id::Header(SmallVec::from_slice(id)), verified.id_signed),
-            (None, Some(pointer)) => (Id::Field(pointer.clone()), verified.body_signed),
+            (None, Some(pointer)) => {
+                (Id::Field(SmallVec::from_slice(pointer.as_bytes())), verified.body_signed)
+            }
             (None, None) => (Id::Absent, false),
         };
         Self {
@@ -90,7 +92,9 @@ impl<B: AsRef<[u8]>> Webhook<B> {
         match &self.id {
             Id::Absent => None,
             Id::Header(id) => Some(String::from_utf8_lossy(id)),
-            Id::Field(pointer) => json::find(self.body(), pointer).and_then(json::scalar),
+            Id::Field(pointer) => {
+                json::find(self.body(), str::from_utf8(pointer).ok()?).and_then(json::scalar)
+            }
         }
     }
 

@@ -166,11 +166,12 @@ impl Verifier {
             let message = format!("the body is larger than max_body_bytes, which is {max_body_bytes}");
             return Err(VerificationError::new(ErrorCode::BodyTooLarge, message).into());
         }
-        let method = options.method.unwrap_or("POST");
-        let upper = method.contains(|c: char| c.is_ascii_lowercase()).then(|| method.to_ascii_uppercase());
-        let message = Message { method: upper.as_deref().unwrap_or(method), url: options.url, headers, body };
+        let lower = options.method.filter(|method| method.bytes().any(|byte| byte.is_ascii_lowercase()));
+        let upper = lower.map(str::to_ascii_uppercase);
+        let method = upper.as_deref().or(options.method).unwrap_or("POST");
+        let message = Message { method, url: options.url, headers, body };
         let verified = scheme.verify(&message, since_epoch(options.now.unwrap_or_else(SystemTime::now)))?;
-        Ok(Webhook::new((), &verified, scheme.spec.id_field.as_ref()))
+        Ok(Webhook::new((), &verified, scheme.spec.id_field.as_deref()))
     }
 }
 

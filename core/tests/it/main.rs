@@ -2,7 +2,9 @@
 
 mod client;
 mod conformance;
+mod providers;
 mod secrets;
 mod sender;
 mod stores;
 mod support;
+mod webhooks;

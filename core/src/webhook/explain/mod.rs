@@ -89,7 +89,7 @@ fn explain(
         lines.extend(scheme.show(&message));
     }
     lines.push(format!("Cause: {cause}. {advice}"));
-    Explanation { cause, text: scheme.redact(&lines.join("\n")) }
+    Explanation { cause, text: lines.join("\n") }
 }
 
 fn diagnose(search: &Search<'_>, code: ErrorCode) -> Finding {

@@ -18,6 +18,9 @@ const UNITS: [TimeFormat; 3] = [TimeFormat::Seconds, TimeFormat::Milliseconds, T
 /// Lets a profile read a delivery when our secrets are not of its kind: it is text, hex, base64 and an Ed25519 key.
 const STAND_IN: &str = "5866666666666666666666666666666666666666666666666666666666666666";
 
+/// Preparing a key takes about as long as hashing this many bytes.
+const KEY_COST: usize = 16 * 1024;
+
 pub struct Search<'a> {
     scheme: &'a Scheme,
     message: Message<'a>,
@@ -44,7 +47,7 @@ impl<'a> Search<'a> {
             Self::body_layout,
             Self::profile,
         ];
-        steps.iter().find_map(|step| step(self))
+        steps.iter().take_while(|_| self.afford(0)).find_map(|step| step(self))
     }
 
     pub fn give_up(&self) -> Finding {
@@ -151,7 +154,7 @@ impl<'a> Search<'a> {
     }
 
     fn secret_padding(&self) -> Option<Finding> {
-        self.scheme.secrets().iter().find_map(|secret| {
+        self.scheme.secrets().iter().take_while(|_| self.afford(0)).find_map(|secret| {
             let text = secret.expose();
             let without =
                 |unwanted: &[u8]| text.iter().copied().filter(|byte| !unwanted.contains(byte)).collect();
@@ -179,7 +182,7 @@ impl<'a> Search<'a> {
             ("decoded from URL-safe base64", |text| URL_SAFE_PAD_INDIFFERENT.decode(text).ok()),
             ("decoded from hex", |text| const_hex::decode(text).ok()),
         ];
-        self.scheme.secrets().iter().find_map(|secret| {
+        self.scheme.secrets().iter().take_while(|_| self.afford(0)).find_map(|secret| {
             let text = secret.expose();
             let bare = text.iter().position(|&byte| byte == b'_').map(|at| &text[at + 1..]);
             let prefixed = Secret::from([b"whsec_", text].concat());
@@ -223,7 +226,7 @@ impl<'a> Search<'a> {
         let signed = url::candidates(given, self.message.headers).into_iter().find(fits)?;
         let advice = format!(
             "The sender signed the URL {}, and a proxy or the framework changed it. Pass the public URL as `url`.",
-            printable(self.scheme.redact(&signed), 500)
+            printable(self.scheme.show_url(&Message { url: Some(&signed), ..self.message }), 500)
         );
         Some(Finding(Cause::UrlChanged, advice))
     }
@@ -233,7 +236,8 @@ impl<'a> Search<'a> {
     }
 
     fn matches_with(&self, edit: impl FnOnce(&mut SchemeSpec), secrets: Vec<Secret>) -> bool {
-        self.scheme.altered(edit, secrets).is_some_and(|scheme| self.matches(&scheme, &self.message))
+        let scheme = self.afford(secrets.len() * KEY_COST).then(|| self.scheme.altered(edit, secrets));
+        scheme.flatten().is_some_and(|scheme| self.matches(&scheme, &self.message))
     }
 
     fn matches(&self, scheme: &Scheme, message: &Message<'_>) -> bool {

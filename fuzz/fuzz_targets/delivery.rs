@@ -1,0 +1,24 @@
+//! Signature headers and signed bodies, under every built-in scheme: nothing made up verifies, and all that is
+//! signed does.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use signwire::Profile;
+use signwire::internal::scheme::Scheme;
+use signwire_fuzz::{Capture, NOW, message, round_trip, schemes};
+
+static SCHEMES: LazyLock<Vec<Scheme>> = LazyLock::new(|| {
+    Profile::builtin_names().flat_map(|name| schemes(&Profile::load(name).unwrap())).collect()
+});
+
+libfuzzer_sys::fuzz_target!(|file: &[u8]| {
+    let Ok(capture) = Capture::parse(file) else { return };
+    for scheme in SCHEMES.iter().filter(|scheme| scheme.can_sign()) {
+        assert!(scheme.verify(&message(&capture), NOW).is_err(), "{scheme:?}");
+        if scheme.spec.slots.iter().any(|slot| slot.header().is_none()) || scheme.reads_any_header() {
+            assert_ne!(round_trip(scheme, &capture.url, &capture.body), Some(false), "{scheme:?}");
+        }
+    }
+});

@@ -1,0 +1,93 @@
+"""Writes docs/providers.md from the built-in profiles. Run it with SIGNWIRE_BIN set, after changing one."""
+
+from pathlib import Path
+
+import command
+
+PATH = Path(__file__).parents[2] / "docs" / "providers.md"
+
+INTRODUCTION = """\
+<!-- Written by tests/providers/page.py from core/profiles/. Change those, and run it. -->
+# Providers
+
+Pass one of these names as the profile. `signwire profiles show NAME` prints it, and [Profiles](profiles.md) tells
+how to change it or add your own. None was tried against a live API.
+
+"Checked against" lists the evidence from outside: vectors that the provider published, and a Python SDK that the
+tests compare with on generated inputs. "Description only" means that the tests have nothing but a second
+implementation, written from the same description.
+"""
+
+WEBHOOKS = """
+## Webhooks
+
+Where no time is signed, a captured delivery verifies for ever. Where the body is not signed, treat it as a hint and
+ask the provider. Where no id is signed, an inbox tells duplicates by what is, so two events with the same body count
+as one. Where the URL is signed, pass the public one as `url`.
+
+| Profile | Body | Time | Id | URL | Algorithm | Checked against |
+|---|---|---|---|---|---|---|
+"""
+
+REQUESTS = """
+## Requests
+
+Send the URL and the body that signing returns: some schemes add to them.
+
+| Profile | Signs | Required params | Checked against |
+|---|---|---|---|
+"""
+
+
+def evidence(profile):
+    count, sdk = profile["checked_against"]["vectors"], profile["checked_against"]["sdk"]
+    parts = [f"{count} vector{'s' * (count > 1)}"] * bool(count) + [f"`{sdk}`"] * bool(sdk)
+    return ", ".join(parts) or "description only"
+
+
+def row(profile, *cells):
+    return "| " + " | ".join([f"[`{profile['name']}`](#{profile['name']})", *cells, evidence(profile)]) + " |\n"
+
+
+def webhook_row(profile):
+    scheme = profile["webhook"]
+    signs = scheme["signs"]
+    return row(
+        profile,
+        "signed" if "body" in signs else "**some fields**" if "some fields" in signs else "**not signed**",
+        f"within {scheme['tolerance']:g} s" if "time" in signs else "**not signed**",
+        "signed" if "id" in signs else "not signed" if scheme["has_id"] else "none",
+        "signed" if "host" in signs else "path signed" if "path" in signs else "",
+        scheme["algorithm"],
+    )
+
+
+def request_row(profile):
+    required = [f"`{param['name']}`" for param in profile["params"] if param["required"]]
+    return row(profile, ", ".join(profile["request"]["signs"]), ", ".join(required))
+
+
+def parameter(param):
+    facts = ["required" if param["required"] else "optional"] + ["secret"] * param["secret"]
+    facts += [" or ".join(f"`{choice}`" for choice in param["choices"])] * bool(param["choices"])
+    facts += [f"default `{param['default']}`"] * bool(param["default"])
+    return f"Param `{param['name']}` ({'; '.join(facts)}): {param['description']}."
+
+
+def section(profile):
+    items = [*profile["notes"], *map(parameter, profile["params"])]
+    items += [f"Unconfirmed: {doubt[0].lower()}{doubt[1:]}" for doubt in profile["unconfirmed"]]
+    heading = f"\n### {profile['name']}\n\n{profile['title']}. Source: {'; '.join(profile['source'])}.\n"
+    return heading + "\n" * bool(items) + "".join(f"- {item}\n" for item in items)
+
+
+def page():
+    profiles = command.profiles().values()
+    webhooks = "".join(webhook_row(profile) for profile in profiles if profile["webhook"])
+    requests = "".join(request_row(profile) for profile in profiles if profile["request"])
+    details = "\n## Notes and sources\n\nA source such as `owner/name path` is a file on GitHub.\n"
+    return INTRODUCTION + WEBHOOKS + webhooks + REQUESTS + requests + details + "".join(map(section, profiles))
+
+
+if __name__ == "__main__":
+    PATH.write_text(page(), encoding="utf-8")
