@@ -69,6 +69,9 @@ pub use webhook::{Verifier, VerifierBuilder, VerifyOptions, Webhook};
 /// and changes without notice.
 #[doc(hidden)]
 pub mod internal {
+    #[cfg(feature = "client")]
+    pub use crate::random::set_jitter;
+
     pub mod json {
         pub use crate::json::parse;
     }

@@ -14,8 +14,20 @@ pub fn token() -> crate::policy::Token {
     u128::from_le_bytes(bytes()) as u64
 }
 
-/// A random number from 0 up to 1.
+#[cfg(feature = "client")]
+thread_local! {
+    static JITTER: std::cell::Cell<fn() -> f64> =
+        const { std::cell::Cell::new(|| f64::from(token() as u32) / (f64::from(u32::MAX) + 1.0)) };
+}
+
+/// A random number from 0 up to 1, for jitter.
 #[cfg(feature = "client")]
 pub fn fraction() -> f64 {
-    f64::from(token() as u32) / (f64::from(u32::MAX) + 1.0)
+    JITTER.get()()
+}
+
+/// For the simulation: takes this thread's jitter from `source`. Nonces and keys are not affected.
+#[cfg(feature = "client")]
+pub fn set_jitter(source: fn() -> f64) {
+    JITTER.set(source);
 }
