@@ -111,3 +111,10 @@ impl std::fmt::Debug for Sandbox {
         f.debug_tuple("Sandbox").field(&self.url).finish()
     }
 }
+
+/// The manual's Rust examples run here, where both crates are at hand.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/rust.md")]
+#[doc = include_str!("../../docs/sending.md")]
+#[doc = include_str!("../../docs/state.md")]
+struct Manual;

@@ -9,13 +9,11 @@ use tokio::sync::{Mutex, Notify};
 use super::ending::Ending;
 use crate::error::StoreError;
 use crate::policy::gate::{Gate, Hold, Pace, Permit, Settlement};
-use crate::policy::{Millis, millis};
+use crate::policy::{Millis, millis, poll_after};
 use crate::store::{Key, Lenient, Scope, Source};
 
 /// A permit is leased for the attempt's timeout and this much more.
 const LEASE_SLACK: Duration = Duration::from_secs(1);
-/// How often to look for another process's replies, which wake nobody here.
-const POLL: Millis = 25;
 
 pub struct Pacer {
     store: Arc<Lenient>,
@@ -62,13 +60,16 @@ impl Pacer {
         warn: impl Fn(&StoreError),
     ) -> Result<Ticket, Ending> {
         let _front = self.front.lock().await;
+        let mut waited = 0;
         loop {
             // Made first, so that a reply that lands while the store is being asked is not missed.
             let settled = self.settled.notified();
             match self.admit(millis(timeout + LEASE_SLACK), &warn).await? {
                 Ok(permit) => return Ok(Ticket { pacer: self.clone(), permit, counted: false }),
                 Err(Hold::Pending(wait)) => {
-                    let wait = if self.store.is_shared() { wait.min(POLL) } else { wait };
+                    // Another process's replies wake nobody here.
+                    let wait = if self.store.is_shared() { wait.min(poll_after(waited)) } else { wait };
+                    waited += wait;
                     _ = tokio::time::timeout(Duration::from_millis(wait), settled).await;
                 }
                 Err(hold @ (Hold::Imposed(wait) | Hold::Paced(wait))) => {

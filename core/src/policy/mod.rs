@@ -46,6 +46,12 @@ pub fn millis(span: std::time::Duration) -> Millis {
     span.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(Millis::MAX)
 }
 
+/// When to look again for something that another process will do, having `waited` this long for it.
+#[cfg(feature = "client")]
+pub fn poll_after(waited: Millis) -> Millis {
+    (waited / 4).clamp(10, 500)
+}
+
 /// A moment as a time of day.
 #[cfg(feature = "client")]
 pub fn time_of(moment: Millis) -> std::time::SystemTime {

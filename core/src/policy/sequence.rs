@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{DAY, Millis, Token};
+use super::{DAY, Millis, Token, poll_after};
 
-/// How often a client that is kept out asks again.
-const POLL: Millis = 10;
+/// How long a saved turn waits past the time at which its client should ask again.
+const GRACE: Millis = 40;
 
 /// The turns of all the clients of one key.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -17,6 +17,7 @@ pub struct Sequence {
     holder: Option<(Token, Millis)>,
     /// A client that was kept out, and until when the next turn is saved for it.
     next: Option<(Token, Millis)>,
+    taken_at: Millis,
     idle_at: Millis,
 }
 
@@ -32,15 +33,16 @@ impl Sequence {
     ) -> Result<Duration, Duration> {
         let other =
             |turn: Option<(Token, Millis)>| turn.is_some_and(|(by, until)| by != client && until > now);
+        let wait = poll_after(now.saturating_sub(self.taken_at));
         if !other(self.next) {
-            self.next = other(self.holder).then_some((client, now + 5 * POLL));
+            self.next = other(self.holder).then_some((client, now + wait + GRACE));
         }
         if self.next.is_some() {
-            return Err(Duration::from_millis(POLL));
+            return Err(Duration::from_millis(wait));
         }
         let tick = tick.as_micros() as u64;
         self.last = (wanted.as_micros() as u64 / tick).max(self.last / tick + 1) * tick;
-        (self.holder, self.idle_at) = (Some((client, now + lease)), now + lease + DAY);
+        (self.holder, self.taken_at, self.idle_at) = (Some((client, now + lease)), now, now + lease + DAY);
         Ok(Duration::from_micros(self.last))
     }
 

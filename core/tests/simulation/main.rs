@@ -18,7 +18,7 @@ use tokio::time::{Instant, sleep};
 use provider::{KEY_RETENTION, Provider};
 
 /// All that is so, which only the test can see.
-pub struct World {
+struct World {
     began: Instant,
     rng: fastrand::Rng,
     provider: Provider,
@@ -30,7 +30,7 @@ pub struct World {
     seen: BTreeMap<&'static str, u64>,
 }
 
-pub type Shared = Arc<Mutex<World>>;
+type Shared = Arc<Mutex<World>>;
 
 impl World {
     fn now(&self) -> Duration {

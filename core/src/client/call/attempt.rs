@@ -41,7 +41,11 @@ impl Call<'_> {
         let Clearance { mut ticket, time, turn } = clearance;
         let (scheme, limit) = (&self.client.settings.scheme, self.prepared.timeout);
         let mut request = self.prepared.draft.clone();
-        scheme.sign(&mut request, &scheme.stamp(time, random::bytes))?;
+        let mut stamp = scheme.stamp(time, random::bytes);
+        if let Some((_, nonce)) = &turn {
+            stamp.nonce = scheme.stamp(*nonce, random::bytes).nonce;
+        }
+        scheme.sign(&mut request, &stamp)?;
         // The timer has a millisecond's grain, and must not let a late request leave.
         if self.time_left().is_some_and(|left| left.is_zero()) {
             return Err(call_expired(self.prepared));
@@ -63,7 +67,7 @@ impl Call<'_> {
             self.emit(Event { status, code, wait, ..self.event(EventKind::RateLimited, &news) });
         }
         ticket.settle(settlement, self.pacing_alone()).await;
-        if let Some(turn) = turn {
+        if let Some((turn, _)) = turn {
             turn.end(self.pacing_alone()).await;
         }
         Ok(attempt)

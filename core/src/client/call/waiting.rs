@@ -17,8 +17,8 @@ pub struct Clearance<'a> {
     pub ticket: Ticket,
     /// The provider's time, to sign with.
     pub time: Duration,
-    /// Held until the reply has come, where requests must arrive in order.
-    pub turn: Option<Turn<'a>>,
+    /// Where nonces must rise: the turn, which is held until the reply has come, and the nonce's time.
+    pub turn: Option<(Turn<'a>, Duration)>,
 }
 
 impl<'a> Call<'a> {
@@ -38,10 +38,12 @@ impl<'a> Call<'a> {
                 }
             }
         };
-        let turn = turn.filter(Turn::lasts);
+        // A rising nonce stays ahead of a clock that is set back, and the timestamp must not go with it.
+        let turn = turn.filter(Turn::lasts).zip(time);
+        let time = time.filter(|_| turn.is_none());
         // Last, so that a process that is killed with a long queue leaves few calls in doubt.
         if let Err(refusal) = self.depart().await {
-            if let Some(turn) = turn {
+            if let Some((turn, _)) = turn {
                 turn.end(self.pacing_alone()).await;
             }
             return Err(refusal);
