@@ -110,6 +110,8 @@ pub mod internal {
     #[cfg(feature = "client")]
     pub mod store {
         pub use crate::client::{Account, Journal};
-        pub use crate::store::{Backend, Change, Key, Location, Pending, Record, Scope, Store, Write};
+        pub use crate::store::{
+            Backend, Change, FORMAT, Key, Location, Pending, Record, Scope, Store, Write,
+        };
     }
 }

@@ -5,6 +5,7 @@ step_test() {
     need redis-server redis-server
     python3 tests/known_answers.py --check
     cargo test --locked -p signwire -p signwire-sandbox -p signwire-cli
+    scripts/plant-bugs
 }
 
 step_lint() {
@@ -15,7 +16,7 @@ step_lint() {
         need cargo-fmt rustfmt-web
     fi
     cargo fmt --all --check
-    cargo clippy --locked -p signwire -p signwire-sandbox -p signwire-cli --all-targets -- -D warnings
+    cargo clippy --locked -p signwire -p signwire-sandbox -p signwire-cli -p signwire-bench --all-targets -- -D warnings
     cargo clippy --locked -p signwire --no-default-features -- -D warnings
     cargo clippy --locked -p signwire -- -D warnings
     cargo build --locked -p signwire --no-default-features
@@ -24,6 +25,8 @@ step_lint() {
         return 1
     fi
     RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps -p signwire -p signwire-sandbox
+    need python3 python3
+    python3 tests/surface/rust.py "$CARGO_TARGET_DIR/doc"
     python_env ruff 'ruff==0.17.8'
     ruff check .
     ruff format --check .

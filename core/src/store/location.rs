@@ -48,6 +48,11 @@ impl Location {
 
     /// The store. Nothing is connected to or created before its first use.
     pub fn open(&self) -> Store {
-        self.0.as_ref().map_or_else(Store::memory, |open| Store::shared(open()))
+        self.backend().map_or_else(Store::memory, Store::shared)
+    }
+
+    /// A new back end, unless it is memory.
+    pub fn backend(&self) -> Option<Arc<dyn Backend>> {
+        self.0.as_ref().map(|open| open())
     }
 }

@@ -172,6 +172,12 @@ impl InboxBuilder {
         Self { store: Location::parse(url.as_ref()), ..self }
     }
 
+    /// For tests: keeps state in a back end of their own.
+    #[doc(hidden)]
+    pub fn store_at(self, location: Location) -> Self {
+        Self { store: Ok(location), ..self }
+    }
+
     /// Sets it apart from other inboxes of the same profile on the same store. Two endpoints that must
     /// each handle the same event need different names.
     pub fn name(self, name: impl Into<String>) -> Self {

@@ -123,6 +123,12 @@ impl SenderBuilder {
         Self { on_event: Some(Arc::new(on_event)), ..self }
     }
 
+    /// For tests: keeps state in a back end of their own.
+    #[doc(hidden)]
+    pub fn store_at(self, location: Location) -> Self {
+        Self { store: Ok(location), ..self }
+    }
+
     /// For tests: looks hosts up with `resolve`.
     #[doc(hidden)]
     pub fn resolver(

@@ -4,6 +4,7 @@ mod behaviour;
 mod fleet;
 mod inbox;
 mod redis;
+mod samples;
 mod sqlite;
 
 use serde::{Deserialize, Serialize};

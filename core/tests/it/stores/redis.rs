@@ -11,7 +11,7 @@ use crate::support::{
     Events, Pki, Redis, Server, TestStore, client_of, closed_port, eventually, secs, together,
 };
 
-fn cli(redis: &Redis, arguments: &[&str]) -> String {
+pub fn cli(redis: &Redis, arguments: &[&str]) -> String {
     let output = Command::new("redis-cli")
         .args(["-h", "127.0.0.1", "-p", &redis.port.to_string()])
         .args(arguments)
