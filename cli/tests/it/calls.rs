@@ -8,11 +8,17 @@ use signwire_sandbox::Sandbox;
 use crate::support::{Run, SECRET, Server, run, signwire};
 
 fn sandbox(profile: &str, faults: &[&str]) -> Sandbox {
-    Sandbox::builder(profile).key_id("shop").secret(SECRET).script(faults.iter().map(|fault| fault.parse().unwrap())).start().unwrap()
+    Sandbox::builder(profile)
+        .key_id("shop")
+        .secret(SECRET)
+        .script(faults.iter().map(|fault| fault.parse().unwrap()))
+        .start()
+        .unwrap()
 }
 
 fn request(profile: &str, url: &str, arguments: &[&str]) -> Command {
-    let mut command = signwire(&["request", "-p", profile, "--key-id", "shop", "--backoff", "1ms", "--base-url", url]);
+    let mut command =
+        signwire(&["request", "-p", profile, "--key-id", "shop", "--backoff", "1ms", "--base-url", url]);
     command.args(arguments);
     command
 }
@@ -23,20 +29,40 @@ fn the_demo_tells_its_story_on_one_screen() {
     let fits = story.stdout.lines().count() <= 24 && story.stdout.lines().all(|line| line.len() <= 100);
     assert!(story.code == 0 && fits && story.stdout.contains("executed once"), "{story:?}");
     let facts = run(&["demo", "--json"]).json();
-    let each = |list: &str, field: &str| facts[list].as_array().unwrap().iter().map(|item| item[field].clone()).collect::<Value>();
+    let each = |list: &str, field: &str| {
+        facts[list].as_array().unwrap().iter().map(|item| item[field].clone()).collect::<Value>()
+    };
     assert_eq!(each("visits", "handling"), json!(["faulted", "executed", "replayed"]));
     assert_eq!(each("webhooks", "result"), json!(["handled", "duplicate", "signature_mismatch"]));
 }
 
 #[test]
 fn a_request_shows_its_retries_on_stderr_and_its_body_on_stdout() {
-    let mut server = Server::start(&["sandbox", "--json", "-p", "clearhold", "--key-id", "shop", "--fault", "429:0.05", "--fault", "drop"]);
+    let mut server = Server::start(&[
+        "sandbox",
+        "--json",
+        "--quiet",
+        "-p",
+        "clearhold",
+        "--key-id",
+        "shop",
+        "--fault",
+        "429:0.05",
+        "--fault",
+        "drop",
+    ]);
     let url = server.json()["url"].as_str().unwrap().to_owned();
-    let done = Run::of(&mut request("clearhold", &url, &["/v1/escrows", "-d", "@-", "-q", "note=a b"]), br#"{"amount":10.50}"#);
+    let done = Run::of(
+        &mut request("clearhold", &url, &["/v1/escrows", "-d", "@-", "-q", "note=a b"]),
+        br#"{"amount":10.50}"#,
+    );
     assert!(done.code == 0 && done.stdout.contains(r#"{"amount":10.50}"#), "{done:?}");
     assert!(done.stderr.contains("429") && done.stderr.contains("attempt 3 of 6"), "{done:?}");
     let ledger = Run::of(&mut request("clearhold", &url, &["/_sandbox/ledger"]), b"").json();
-    assert_eq!((&ledger[0]["target"], &ledger[0]["headers"]["content-type"], &ledger[1]), (&json!("/v1/escrows?note=a%20b"), &json!("application/json"), &Value::Null));
+    assert_eq!(
+        (&ledger[0]["target"], &ledger[0]["headers"]["content-type"], &ledger[1]),
+        (&json!("/v1/escrows?note=a%20b"), &json!("application/json"), &Value::Null)
+    );
 }
 
 #[test]
@@ -53,13 +79,19 @@ fn the_exit_code_is_the_outcome() {
 #[test]
 fn ctrl_c_still_reports_the_outcome_and_the_key() {
     let (arrived, arrival) = std::sync::mpsc::channel();
-    let sandbox = Sandbox::builder("clearhold").key_id("shop").secret(SECRET).script(["slow:1h".parse().unwrap()]);
+    let sandbox =
+        Sandbox::builder("clearhold").key_id("shop").secret(SECRET).script(["slow:1h".parse().unwrap()]);
     let sandbox = sandbox.on_visit(move |visit| arrived.send(visit.clone()).unwrap()).start().unwrap();
     let child = request("clearhold", sandbox.url(), &["POST", "/pay"]).spawn().unwrap();
     let key = arrival.recv().unwrap().idempotency_key.unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
     let output = child.wait_with_output().unwrap();
-    assert!(output.status.code() == Some(5) && String::from_utf8_lossy(&output.stderr).contains(&key), "{output:?}");
+    assert!(
+        output.status.code() == Some(5) && String::from_utf8_lossy(&output.stderr).contains(&key),
+        "{output:?}"
+    );
 }
 
 #[test]
@@ -67,17 +99,32 @@ fn the_journal_lists_and_settles_doubtful_calls() {
     let (sandbox, folder) = (sandbox("paket", &["drop-before"]), tempfile::tempdir().unwrap());
     let store = format!("sqlite://{}/state.db", folder.path().display());
     let journal = |arguments: &[&str]| run(&[&["journal", "--store", &store], arguments].concat());
-    let pay = || Run::of(&mut request("paket", sandbox.url(), &["POST", "/pay", "-k", "order-1", "--store", &store]), b"");
+    let pay = || {
+        Run::of(
+            &mut request("paket", sandbox.url(), &["POST", "/pay", "-k", "order-1", "--store", &store]),
+            b"",
+        )
+    };
     assert!(journal(&[]).stderr.contains("there is no store"));
     assert_eq!(pay().code, 5);
     assert!(pay().stderr.contains("error (unresolved)"));
     assert!(journal(&[]).stdout.contains(&format!("order-1  POST {}/pay", sandbox.url())));
     for (key_id, count) in [("shop", 1), ("another", 0)] {
-        assert_eq!(journal(&["list", "--json", "--base-url", sandbox.url(), "--key-id", key_id]).json().as_array().unwrap().len(), count);
+        assert_eq!(
+            journal(&["list", "--json", "--base-url", sandbox.url(), "--key-id", key_id])
+                .json()
+                .as_array()
+                .unwrap()
+                .len(),
+            count
+        );
     }
     assert_eq!(journal(&["resolve", "order-1"]).code, 2);
     assert_eq!(journal(&["resolve", "order-1", "--not-executed"]).code, 0);
-    assert_eq!((pay().code, journal(&[]).stdout.trim(), sandbox.ledger().len()), (0, "no unresolved calls", 1));
+    assert_eq!(
+        (pay().code, journal(&[]).stdout.trim(), sandbox.ledger().len()),
+        (0, "no unresolved calls", 1)
+    );
     let exposed = run(&["journal", "--store", &format!("redis://:{SECRET}@localhost")]);
     assert!(exposed.code == 2 && exposed.stderr.contains("SIGNWIRE_STORE"), "{exposed:?}");
 }

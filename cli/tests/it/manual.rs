@@ -10,7 +10,8 @@ const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 #[test]
 fn the_manuals_session_runs() {
     let page = std::fs::read_to_string(format!("{ROOT}/docs/cli.md")).unwrap();
-    let session: String = page.split("```sh\n").skip(1).map(|block| block.split_once("```").unwrap().0).collect();
+    let session: String =
+        page.split("```sh\n").skip(1).map(|block| block.split_once("```").unwrap().0).collect();
     // Each server gets a free port, and is waited for as a person would wait.
     let mut script = String::from("trap 'kill $(jobs -p)' EXIT\n");
     for line in session.lines() {
@@ -24,11 +25,19 @@ fn the_manuals_session_runs() {
             ),
         };
     }
-    let (folder, binaries) = (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_BIN_EXE_signwire")).parent().unwrap());
+    let (folder, binaries) =
+        (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_BIN_EXE_signwire")).parent().unwrap());
     let mut shell = Command::new("bash");
-    shell.args(["-ec", &script]).current_dir(&folder).env_clear().env("PATH", format!("{}:/usr/bin:/bin", binaries.display()));
+    shell
+        .args(["-ec", &script])
+        .current_dir(&folder)
+        .env_clear()
+        .env("PATH", format!("{}:/usr/bin:/bin", binaries.display()));
     let ran = Run::of(shell.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()), b"");
-    assert!(ran.code == 0 && ran.stdout.contains("recorded as executed") && ran.stdout.contains("no deliveries"), "{ran:?}");
+    assert!(
+        ran.code == 0 && ran.stdout.contains("recorded as executed") && ran.stdout.contains("no deliveries"),
+        "{ran:?}"
+    );
 }
 
 /// A command's usage and options, and then those of its subcommands.
@@ -39,9 +48,15 @@ fn surface(command: &[&str]) -> String {
         let own = text.lines().filter(|line| line.starts_with("  ") && !line.starts_with("        "));
         own.map(|line| line.trim().split("  ").next().unwrap().to_owned()).collect::<Vec<_>>()
     };
-    let options: String = entries(&help).iter().filter(|entry| entry.starts_with('-')).map(|option| format!("    {option}\n")).collect();
-    let subcommands = entries(help.split_once("Commands:\n").map_or("", |(_, rest)| rest.split("\n\n").next().unwrap()));
-    let below = subcommands.iter().filter(|name| *name != "help").map(|name| surface(&[command, &[name]].concat()));
+    let options: String = entries(&help)
+        .iter()
+        .filter(|entry| entry.starts_with('-'))
+        .map(|option| format!("    {option}\n"))
+        .collect();
+    let subcommands =
+        entries(help.split_once("Commands:\n").map_or("", |(_, rest)| rest.split("\n\n").next().unwrap()));
+    let below =
+        subcommands.iter().filter(|name| *name != "help").map(|name| surface(&[command, &[name]].concat()));
     format!("{usage}\n{options}{}", below.collect::<String>())
 }
 
@@ -51,5 +66,9 @@ fn its_commands_and_options_match_the_snapshot() {
     if std::env::var_os("SIGNWIRE_UPDATE_SNAPSHOTS").is_some() {
         std::fs::write(&path, &found).unwrap();
     }
-    assert_eq!(found, std::fs::read_to_string(path).unwrap(), "if it has only grown, set SIGNWIRE_UPDATE_SNAPSHOTS=1");
+    assert_eq!(
+        found,
+        std::fs::read_to_string(path).unwrap(),
+        "if it has only grown, set SIGNWIRE_UPDATE_SNAPSHOTS=1"
+    );
 }

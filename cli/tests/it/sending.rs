@@ -11,11 +11,16 @@ fn a_sound_endpoint_takes_a_repeat_once_and_refuses_the_stale_and_the_tampered()
     let mut endpoint = Server::start(&["listen", "--json", "-p", "standard-webhooks"]);
     let url = endpoint.json()["url"].as_str().unwrap().to_owned();
     let send = |flag| run(&["send", &url, "-p", "standard-webhooks", "--json", "--allow-loopback", flag]);
-    for (flag, statuses) in [("--twice", json!([200, 200])), ("--stale", json!([401])), ("--tampered", json!([401]))] {
+    for (flag, statuses) in
+        [("--twice", json!([200, 200])), ("--stale", json!([401])), ("--tampered", json!([401]))]
+    {
         let sent = send(flag);
         assert_eq!((sent.code, &sent.json()["statuses"]), (0, &statuses), "{sent:?}");
     }
-    assert_eq!([0; 4].map(|_| endpoint.json()["result"].clone()), ["verified", "duplicate", "refused", "refused"]);
+    assert_eq!(
+        [0; 4].map(|_| endpoint.json()["result"].clone()),
+        ["verified", "duplicate", "refused", "refused"]
+    );
 }
 
 #[test]
@@ -40,13 +45,22 @@ fn send_fails_on_an_endpoint_that_gets_it_wrong_and_on_a_test_that_proves_nothin
 fn deliveries_are_listed_shown_and_replayed() {
     let (sandbox, folder) = (Sandbox::builder("clearhold").start().unwrap(), tempfile::tempdir().unwrap());
     let store = format!("sqlite://{}/state.db", folder.path().display());
-    let profile = Profile::from_toml("format = 1\nextends = \"paket\"\n[delivery]\nmax_attempts = 1").unwrap();
-    let sender = Sender::builder(profile).secret(SECRET).store(&store).allow_loopback(true).build_blocking().unwrap();
+    let profile =
+        Profile::from_toml("format = 1\nextends = \"paket\"\n[delivery]\nmax_attempts = 1").unwrap();
+    let sender =
+        Sender::builder(profile).secret(SECRET).store(&store).allow_loopback(true).build_blocking().unwrap();
     for (id, answers) in [("lost", "500,200"), ("fine", "200")] {
-        sender.enqueue_with(&format!("{}/_sandbox/hooks/{answers}", sandbox.url()), "{}", &DeliveryOptions::default().id(id)).unwrap();
+        sender
+            .enqueue_with(
+                &format!("{}/_sandbox/hooks/{answers}", sandbox.url()),
+                "{}",
+                &DeliveryOptions::default().id(id),
+            )
+            .unwrap();
     }
     sender.drain().unwrap();
-    let deliveries = |arguments: &[&str]| run(&[&["deliveries", "-p", "paket", "--store", &store], arguments].concat());
+    let deliveries =
+        |arguments: &[&str]| run(&[&["deliveries", "-p", "paket", "--store", &store], arguments].concat());
     let first = deliveries(&["list", "--json", "--limit", "1"]).json();
     let second = deliveries(&["list", "--json", "--cursor", first["next_cursor"].as_str().unwrap()]).json();
     assert_eq!([&first["items"][0]["id"], &second["items"][0]["id"]], ["fine", "lost"]);
