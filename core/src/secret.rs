@@ -13,13 +13,16 @@ use crate::{limits, text};
 pub struct Secret(Zeroizing<Vec<u8>>);
 
 impl Secret {
-    /// Reads a secret from a file in UTF-8 or UTF-16, less its byte-order mark and final line ends.
+    /// Reads a secret from a file in UTF-8 or UTF-16, less its byte-order mark and final line ends or blank lines.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let path = path.as_ref();
         let name = format!("the secret file {path:?}");
         let contents = text::read_file(path, limits::SECRET_BYTES)
             .map_err(|error| ConfigError::secret(format!("cannot read {name}: {error}")))?;
-        Self::from(contents.trim_end_matches(['\r', '\n'])).checked(&name)
+        // Blank lines after it go, but a space on its own line stays, to be named as the slip that it is.
+        let last = contents.trim_end().len();
+        let end = contents[last..].find(['\r', '\n']).map_or(contents.len(), |at| last + at);
+        Self::from(&contents[..end]).checked(&name)
     }
 
     /// Reads a secret from an environment variable.

@@ -51,6 +51,8 @@ def body_cases():
     yield stripe("re-indented", "json_reserialized", signed=json.dumps(EVENT, indent=4).encode(), body=PRETTY)
     yield stripe("PHP's escapes lost", "json_reserialized", signed=php)
     yield stripe("Go's escapes and newline lost", "json_reserialized", signed=go)
+    yield stripe("a zero lost", "json_reserialized", signed=b'{"a":10.50,"b":"1.5"}', body=b'{"a": 10.5, "b": "1.5"}')
+    yield stripe("saved as Latin-1", "body_double_encoded", body=BODY.decode().encode("latin-1"))
     yield stripe("a newline added", "newline_added", body=BODY + b"\n", contains=["}}\\n`"])
     yield stripe("a newline lost", "newline_lost", signed=BODY + b"\n")
     yield stripe("a CRLF lost", "newline_lost", signed=BODY + b"\r\n")

@@ -121,6 +121,7 @@ def in_the_body():
     yield adyen("the second item forged", [item(100), item(999, signed=200)], "signature_mismatch")
     yield adyen("an unsigned item", [item(100), {"NotificationRequestItem": {"success": "true"}}], "missing_header")
     yield adyen("an item of another shape", [item(100), {"success": "true"}], "malformed_header")
+    yield adyen("a key that folds to another", [item(100)], "malformed_header", '"true"', '"true", "\\u017fuccess": 0')
     yield adyen("no items", [], "malformed_header")
     yield adyen("a key twice", [item(100)], "malformed_header", '"value"', '"value": 999, "value"')
     yield adyen("a key in another case", [item(100)], "malformed_header", '"currency"', '"Value": 999, "currency"')

@@ -118,7 +118,7 @@ fn describe(profile: &Profile) -> Value {
 
 fn signed_parts(scheme: &SchemeSpec) -> Vec<&'static str> {
     let any = |sources: &[Source]| sources.iter().any(|source| scheme.signs(source));
-    let fields = scheme.message().any(&|source, _| matches!(source, Source::Json(_)));
+    let fields = scheme.message().any(&|source, _| matches!(source, Source::Json(_) | Source::QueryValue(_)));
     let id_in_body = scheme.id_field.is_some() && !scheme.carries(&Source::Id) && scheme.signs_body();
     let parts = [
         ("method", any(&[Source::Method])),

@@ -76,7 +76,7 @@ impl<'a> Visitor<'a> for Step<'_, 'a> {
             if key == self.key {
                 self.found.ambiguous |= last.replace(value).is_some();
             } else {
-                self.found.ambiguous |= key.eq_ignore_ascii_case(self.key);
+                self.found.ambiguous |= folded(&key).eq(folded(self.key));
             }
         }
         self.found.values.extend(last);
@@ -98,6 +98,11 @@ impl<'a> Visitor<'a> for Step<'_, 'a> {
         }
         Ok(())
     }
+}
+
+/// Without case, as Go's parser sees a key: there `ſuccess` is `success`.
+fn folded(key: &str) -> impl Iterator<Item = char> {
+    key.chars().flat_map(char::to_uppercase).flat_map(char::to_lowercase)
 }
 
 /// Stops at the first bracket past the limit.

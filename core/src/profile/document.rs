@@ -45,6 +45,10 @@ impl Node {
                 let line = text.lines().nth(root.line - 1).unwrap_or_default();
                 let cure = if line.contains(['\u{201C}', '\u{201D}', '\u{2018}', '\u{2019}']) {
                     "replace the curly quotes with straight ones"
+                } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii() || c == '\u{200B}') {
+                    "the line has a no-break or invisible space; type it again with plain spaces"
+                } else if line.starts_with("```") {
+                    "remove the Markdown fence around the profile"
                 } else {
                     "write each line as key = \"value\" or [section], and each key once"
                 };

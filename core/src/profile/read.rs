@@ -84,7 +84,13 @@ impl Node {
             Value::Integer(n) => u32::try_from(n).ok().filter(|n| range.contains(n)),
             _ => None,
         }
-        .ok_or_else(|| self.expected(&format!("a whole number from {} to {}", range.start(), range.end())))
+        .ok_or_else(|| {
+            self.expected(&format!(
+                "a whole number from {} to {}, without quotes",
+                range.start(),
+                range.end()
+            ))
+        })
     }
 
     pub fn status(&self) -> Result<u16> {

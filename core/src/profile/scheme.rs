@@ -59,6 +59,7 @@ pub struct KeyKind {
 pub enum Algorithm {
     HmacSha1,
     HmacSha256,
+    HmacSha384,
     HmacSha512,
     /// The key is 32 bytes.
     Ed25519,
@@ -68,7 +69,9 @@ pub enum Algorithm {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
+    /// Both kinds of hex are read in either case.
     Hex,
+    UpperHex,
     Base64,
     /// Written without padding.
     Base64Url,
@@ -111,6 +114,7 @@ pub enum Direction {
 
 pub const ALGORITHMS: &[(&str, Algorithm)] = &[
     ("hmac-sha256", Algorithm::HmacSha256),
+    ("hmac-sha384", Algorithm::HmacSha384),
     ("hmac-sha512", Algorithm::HmacSha512),
     ("hmac-sha1", Algorithm::HmacSha1),
     ("ed25519", Algorithm::Ed25519),
@@ -118,6 +122,7 @@ pub const ALGORITHMS: &[(&str, Algorithm)] = &[
 ];
 pub const ENCODINGS: &[(&str, Encoding)] = &[
     ("hex", Encoding::Hex),
+    ("upper-hex", Encoding::UpperHex),
     ("base64", Encoding::Base64),
     ("base64url", Encoding::Base64Url),
     ("base64-of-hex", Encoding::Base64OfHex),
@@ -262,6 +267,7 @@ impl SchemeSpec {
         [Source::Url, Source::Host, Source::Path, Source::Query, Source::Target]
             .iter()
             .any(|part| self.signs(part))
+            || self.message().any(&|source, _| matches!(source, Source::QueryValue(_)))
     }
 
     /// Whether signing needs `source` for anything.

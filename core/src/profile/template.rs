@@ -26,6 +26,8 @@ pub enum Source {
     Host,
     Path,
     Query,
+    /// The decoded value of one query parameter, or nothing.
+    QueryValue(String),
     Target,
     Body,
     /// The body as a form: each decoded name and value, sorted, with exact repeats left out.
@@ -255,6 +257,9 @@ impl Parser<'_> {
                 |_| node.error(format_args!("`{header}` is not a header name; write {{header:X-Name}}"));
             return header.parse().map(Source::Header).map_err(invalid);
         }
+        if let Some(parameter) = name.strip_prefix("query:") {
+            return Ok(Source::QueryValue(parameter.to_owned()));
+        }
         if let Some(pointer) = name.strip_prefix("json:") {
             let invalid =
                 || node.error(format_args!("`{pointer}` is not a JSON pointer; write {{json:/data/id}}"));
@@ -274,7 +279,8 @@ impl Parser<'_> {
                 .template(value, value.text()?, depth + 1)
                 .map(|inner| Source::Named(name.to_owned(), inner));
         }
-        let known = SOURCES.iter().map(|(known, _)| *known).chain(["header:NAME", "json:POINTER"]);
+        let known =
+            SOURCES.iter().map(|(known, _)| *known).chain(["header:NAME", "query:NAME", "json:POINTER"]);
         let known =
             known.chain(params.iter().map(|p| p.name.as_str())).chain(values.iter().map(|v| v.key.as_str()));
         Err(node.error(format_args!("unknown placeholder `{{{name}}}`; {}", suggest(name, known))))

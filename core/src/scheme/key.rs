@@ -4,7 +4,7 @@ use hmac::{Hmac, KeyInit};
 use p256::ecdsa::signature::Verifier as _;
 use p256::pkcs8::DecodePublicKey;
 use sha1::Sha1;
-use sha2::{Sha256, Sha512};
+use sha2::{Sha256, Sha384, Sha512};
 
 use super::Scheme;
 use super::render::{Buffer, Gap, Sink};
@@ -28,6 +28,7 @@ pub enum Material {
 pub enum Mac {
     Sha1(Hmac<Sha1>),
     Sha256(Hmac<Sha256>),
+    Sha384(Hmac<Sha384>),
     Sha512(Hmac<Sha512>),
 }
 
@@ -71,6 +72,7 @@ impl Scheme {
             }
             Algorithm::HmacSha1 => Material::Shared(Mac::Sha1(keyed(&bytes)).into()),
             Algorithm::HmacSha256 => Material::Shared(Mac::Sha256(keyed(&bytes)).into()),
+            Algorithm::HmacSha384 => Material::Shared(Mac::Sha384(keyed(&bytes)).into()),
             Algorithm::HmacSha512 => Material::Shared(Mac::Sha512(keyed(&bytes)).into()),
         };
         Ok(key)
@@ -96,6 +98,7 @@ impl Key {
             Material::Shared(mac) => match **mac {
                 Mac::Sha1(_) => 20..=20,
                 Mac::Sha256(_) => 32..=32,
+                Mac::Sha384(_) => 48..=48,
                 Mac::Sha512(_) => 64..=64,
             },
             Material::Public(key) => match **key {
@@ -120,6 +123,7 @@ impl Mac {
         match self {
             Self::Sha1(mac) => run(mac, feed),
             Self::Sha256(mac) => run(mac, feed),
+            Self::Sha384(mac) => run(mac, feed),
             Self::Sha512(mac) => run(mac, feed),
         }
     }
@@ -129,6 +133,7 @@ impl Mac {
         match self {
             Self::Sha1(_) => Self::Sha1(keyed(key)),
             Self::Sha256(_) => Self::Sha256(keyed(key)),
+            Self::Sha384(_) => Self::Sha384(keyed(key)),
             Self::Sha512(_) => Self::Sha512(keyed(key)),
         }
     }

@@ -123,6 +123,7 @@ impl Context<'_> {
             Source::Url | Source::Host | Source::Path | Source::Query | Source::Target => {
                 return self.url(source, sink);
             }
+            Source::QueryValue(name) => return query_value(message, name, sink),
             Source::Form if fields.digested => &[],
             Source::Form => return form::sorted(message.body, sink),
             Source::Json(pointer) => return json_field(message.body, pointer, sink),
@@ -210,6 +211,16 @@ fn header<'a>(message: &Message<'a>, name: &HeaderName) -> Result<&'a [u8], Gap>
         Found::One(value) => Ok(value),
         Found::Absent => Err(Gap::Header(name.clone())),
         Found::Conflict => Err(Gap::ConflictingHeader(name.clone())),
+    }
+}
+
+fn query_value(message: &Message<'_>, name: &str, sink: Sink<'_>) -> Result<(), Gap> {
+    let query = message.url.and_then(UrlParts::new).ok_or(Gap::Url)?.query.unwrap_or_default();
+    let mut values = form::pairs(query.as_bytes()).filter(|(given, _)| **given == *name.as_bytes());
+    sink(&values.next().unwrap_or_default().1);
+    match values.next() {
+        Some(_) => Err(Gap::Malformed(format!("the query parameter {name} is repeated"))),
+        None => Ok(()),
     }
 }
 

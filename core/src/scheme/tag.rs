@@ -40,6 +40,7 @@ impl Tag {
     pub fn encode(&self, encoding: Encoding) -> String {
         match encoding {
             Encoding::Hex => const_hex::encode(self.as_bytes()),
+            Encoding::UpperHex => const_hex::encode_upper(self.as_bytes()),
             Encoding::Base64 => STANDARD.encode(self.as_bytes()),
             Encoding::Base64Url => URL_SAFE_NO_PAD.encode(self.as_bytes()),
             Encoding::Base64OfHex => STANDARD.encode(self.encode(Encoding::Hex)),
@@ -48,7 +49,7 @@ impl Tag {
 
     #[inline]
     pub fn decode(text: &[u8], encoding: Encoding) -> Option<Self> {
-        if encoding != Encoding::Hex {
+        if !matches!(encoding, Encoding::Hex | Encoding::UpperHex) {
             return Self::decode_base64(text, encoding);
         }
         let mut tag = Self { bytes: [0; CAPACITY], length: text.len() / 2 };

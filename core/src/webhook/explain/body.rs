@@ -40,15 +40,18 @@ pub const REPAIRS: &[(Cause, &str, Undo)] = &[
     (BodyDoubleEncoded, "was read as Latin-1 and encoded as UTF-8 again", |body| {
         std::str::from_utf8(body).ok()?.chars().map(|c| u8::try_from(c).ok()).collect()
     }),
+    (BodyDoubleEncoded, "was converted from UTF-8 to Latin-1", |body| {
+        Some(body.iter().copied().map(char::from).collect::<String>().into_bytes())
+    }),
 ];
 
 /// The same JSON as the usual serialisers write it, most common first. Each is made only when it is asked for.
 pub fn layouts(body: &[u8]) -> impl Iterator<Item = Option<Vec<u8>>> {
     let json = std::str::from_utf8(body).ok().filter(|text| serde_json::from_str::<IgnoredAny>(text).is_ok());
-    json.into_iter().flat_map(|json| {
+    json.into_iter().flat_map(|json| [(json, false), (json, true)]).flat_map(|(json, cents)| {
         let styles = ESCAPES.iter().flat_map(|escape| LAYOUTS.iter().map(move |layout| (layout, escape)));
         styles.flat_map(move |(layout, escape)| {
-            let text = relayout(json, layout, escape);
+            let text = relayout(json, layout, escape, cents);
             let line = text.as_ref().map(|text| format!("{text}\n"));
             [text, line].map(|text| text.map(String::into_bytes))
         })

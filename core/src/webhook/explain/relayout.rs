@@ -1,4 +1,4 @@
-//! Writing JSON again as other serialisers would, with its order and its digits kept.
+//! Writing JSON again as other serialisers would, with its order kept.
 
 use std::fmt::Write;
 
@@ -40,8 +40,8 @@ pub const ESCAPES: [Option<Escape>; 7] = [
     Some(Escape { non_ascii: true, also: "<>&'+`", upper_case: true }),
 ];
 
-/// Lays out valid `json`. `None` if it is nested so deeply that indenting it would blow it up.
-pub fn relayout(json: &str, layout: &Layout, escape: &Option<Escape>) -> Option<String> {
+/// Lays out valid `json`, with 10.5 as 10.50 if `cents` is set. `None` if it is nested so deeply that indenting it would blow it up.
+pub fn relayout(json: &str, layout: &Layout, escape: &Option<Escape>, cents: bool) -> Option<String> {
     let (mut out, mut depth, mut rest) = (String::with_capacity(json.len()), 0_usize, json.trim_start());
     let new_line = |out: &mut String, depth: usize| {
         if !layout.indent.is_empty() {
@@ -71,6 +71,10 @@ pub fn relayout(json: &str, layout: &Layout, escape: &Option<Escape>) -> Option<
             (',', _) => {
                 out.push_str(layout.comma);
                 new_line(&mut out, depth);
+            }
+            ('.', _) if cents && !rest.get(1..)?.starts_with(|c: char| c.is_ascii_alphanumeric()) => {
+                out.extend([token, &rest[..1], "0"]);
+                rest = rest[1..].trim_start();
             }
             (':', _) => out.push_str(layout.colon),
             ('"', Some(escape)) => escape.write(&serde_json::from_str::<String>(token).ok()?, &mut out)?,

@@ -37,7 +37,7 @@ fn a_mark_utf16_or_other_line_ends_change_no_signature() {
     let folder = tempfile::tempdir().unwrap();
     let (profile, secret) = (folder.path().join("acme.toml"), folder.path().join("secret.txt"));
     let expected = signature(Profile::from_toml(PROFILE).unwrap(), "pässword".into());
-    for (profile_file, secret_file) in spellings(PROFILE).into_iter().zip(spellings("pässword\n")) {
+    for (profile_file, secret_file) in spellings(PROFILE).into_iter().zip(spellings("pässword\n \n")) {
         fs::write(&profile, profile_file).unwrap();
         fs::write(&secret, &secret_file).unwrap();
         let signed = signature(Profile::load(&profile).unwrap(), Secret::from_file(&secret).unwrap());

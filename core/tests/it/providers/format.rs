@@ -13,6 +13,8 @@ const MISTAKES: &[(&str, usize, &str)] = &[
     ("message = '{body|sha265}'", 5, "unknown filter `sha265`; did you mean `sha256`?"),
     ("message = '{body'", 5, "write `{{` for a plain brace"),
     ("message = “{body}”", 5, "replace the curly quotes"),
+    ("message =\u{A0}'{body}'", 5, "a no-break or invisible space"),
+    ("```", 5, "remove the Markdown fence"),
     ("message = []", 5, "`message` must be a template"),
     ("encoding = 'hex'", 3, "`message` is missing from webhook; add message ="),
     ("message = 'constant'", 5, "sign at least {body} or {timestamp}"),
@@ -115,6 +117,7 @@ fn placeholders_and_filters_give_the_documented_bytes() {
         ("{{{host}}}", "{api.example:8443}"),
         ("{url|toggle_port}", "https://api.example/p?a=%2F%40"),
         ("{query|from_percent:@}", "a=%2F@"),
+        ("{query:a}-{query:absent}", "/@-"),
         ("{method|lower|first:2|upper}", "PO"),
         ("{header:X-Absent|or:none}", "none"),
         ("{header:Content-Length|or:none}", "24"),
@@ -200,4 +203,25 @@ fn a_missing_or_unusable_param_is_named_at_construction() {
             "{message}"
         );
     }
+}
+
+#[test]
+fn a_query_parameter_is_signed_with_sha384_in_upper_hex_and_may_not_be_repeated() {
+    let lines = "message = '{query:a}'\nalgorithm = 'hmac-sha384'\nencoding = 'upper-hex'\nheaders.X-Signature = '{signature}'";
+    let signed = sign(lines, "", "1");
+    let expected =
+        "ED7C074AD2C60AC0C679D25444E9FF70BF587112ACD178D69DB987A7BF7F598A2F798C02A0B59852D583BF22FA7DFF13";
+    assert_eq!(signed.headers["x-signature"], expected);
+    let verifier = Verifier::builder(Profile::from_toml(&format!("{HEAD}[webhook]\n{lines}")).unwrap())
+        .secret("key")
+        .build()
+        .unwrap();
+    let refusal = |url| {
+        verifier
+            .verify_with("", &signed.headers, VerifyOptions::default().url(url))
+            .err()
+            .map(|error| error.code())
+    };
+    let expected = [None, Some(ErrorCode::SignatureMismatch), Some(ErrorCode::MalformedHeader)];
+    assert_eq!(["/?b=1&a=/@", "/?a=/", "/?a=/@&a=other"].map(refusal), expected);
 }
