@@ -252,13 +252,14 @@ export class Client implements AsyncDisposable {
   }
 
   #send(method: string, path: string, options: RequestOptions | undefined): Promise<Response> {
+    const [verb, target] = [check.text(method, "the method"), check.text(path, "the path")];
     const call = check.read(options, CALL);
     const json = options?.json === null ? "null" : call.json;
     const start = (task: number): void => {
       // prettier-ignore
       native.send(
-        this.#handle, task, check.text(method, "the method"), check.text(path, "the path"), call.query, call.headers,
-        json, call.form, call.body, call.idempotencyKey, call.timeoutMs, call.deadlineMs,
+        this.#handle, task, verb, target, call.query, call.headers, json, call.form, call.body,
+        call.idempotencyKey, call.timeoutMs, call.deadlineMs,
       );
     };
     return run(start, respond, call.signal, this.#listener && new AsyncResource("signwire"));

@@ -21,7 +21,7 @@ const FAMILIES = { config: ConfigError, verification: VerificationError, store: 
 
 /** The options that the core's messages name, where they stand as words and not in a path. */
 const OPTION =
-  /(?<![\w/\\."-])(?:base_url|key_id|sign_query|max_(?:attempts|backoff|retry_after|response_bytes|body_bytes)|rate_limit|ca_file|client_(?:cert|key)|allow_(?:http|loopback)|allowed_ips|trusted_proxies|remote_ip)(?![\w/"-]|\.\w)/g;
+  /(?<![\w/\\."-])(?:base_url|key_id|sign_query|max_(?:attempts|backoff|retry_after|response_bytes|body_bytes)|rate_limit|ca_file|client_(?:cert|key)|allow_(?:http|loopback)|allowed_ips|trusted_proxies|remote_ip|derive_key|next_cursor)(?![\w/"-]|\.\w)/g;
 
 function respell(option: string): string {
   const name = option.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());

@@ -1,4 +1,4 @@
-import { eachEntry, eachScalar } from "./options";
+import { eachEntry, eachScalar, isRecord } from "./options";
 
 type Value = string | number | readonly string[] | null | undefined;
 
@@ -21,9 +21,8 @@ export type ResponseHeaders = Readonly<Record<string, string | undefined>> & {
 
 export type Pairs = [name: string, value: string][];
 
-/** Bounds on what a `selector` remembers, because the sender picks the names. */
-const REMEMBERED = 512;
-const LONGEST_REMEMBERED = 128;
+/** How many names a `selector` remembers, at most. */
+const REMEMBERED = 128;
 
 /** A field of `Packed` in `src/headers.rs`. NUL ends it, so one inside gives way to a byte just as illegal. */
 function field(text: string): string {
@@ -56,20 +55,36 @@ export function packJoined(headers: unknown, name: string): string {
   return pack(joined(pairs), name);
 }
 
-/** Gives a function that packs only the headers whose names `wanted` accepts, and asks once for each name. */
+/**
+ * Gives a function that packs only the headers whose names `wanted` accepts. A sender's headers come in the
+ * same order each time, so it asks only about a name that was not in that place before.
+ */
 export function selector(wanted: (name: string) => boolean): (headers: unknown) => string {
-  const answers = new Map<string, boolean>();
-  const learn = (name: string): boolean => {
-    const answer = wanted(name);
-    if (answers.size >= REMEMBERED) answers.clear();
-    if (name.length <= LONGEST_REMEMBERED) answers.set(name, answer);
-    return answer;
+  const names: string[] = [];
+  /** For each place, its name as a field, or nothing if it is not wanted. */
+  const fields: string[] = [];
+  const fieldAt = (place: number, name: string): string | undefined => {
+    if (names[place] === name) return fields[place];
+    const found = wanted(name) ? field(name) : "";
+    if (place < REMEMBERED) [names[place], fields[place]] = [name, found];
+    return found;
+  };
+  const select = (place: number, name: string, value: unknown): string => {
+    const start = fieldAt(place, name);
+    if (!start) return "";
+    return typeof value === "string" ? start + field(value) : packOne(name, value);
   };
   return (headers) => {
-    let packed = "";
-    eachEntry(headers, "the headers", (name, value) => {
-      if (answers.get(name) ?? learn(name)) packed += packOne(name, value);
-    });
+    let [packed, place] = ["", 0];
+    if (isRecord(headers)) {
+      // V8 reads a property fastest inside `for...in`.
+      for (const name in headers) {
+        const one = select(place++, name, headers[name]);
+        if (one && Object.hasOwn(headers, name)) packed += one;
+      }
+    } else {
+      eachEntry(headers, "the headers", (name, value) => (packed += select(place++, name, value)));
+    }
     return packed;
   };
 }

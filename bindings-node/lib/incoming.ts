@@ -38,7 +38,8 @@ type Delivery = [body: Buffer, headers: HeadersInput, options: VerifyOptions];
 
 const ADVICE = {
   express:
-    "In Express, put the webhook's route before express.json(), or give it express.raw({ type: '*/*' }) there",
+    "In Express, put the webhook's route before express.json(), or use express.raw({ type: '*/*' }) ahead of that. " +
+    "In a Next.js API route, set bodyParser to false",
   fastify: "In Fastify, register fastifyWebhook(...), which keeps the parsers off its route",
   web: "With a Web Request, verify it before anything calls json() or text(), or verify a clone()",
 };

@@ -45,12 +45,11 @@ export function read<Schema extends Record<string, Reader<unknown>>>(
 ): Read<Schema> {
   const options: Record<string, unknown> = {};
   if (given === undefined || given === null) return options as Read<Schema>;
-  if (typeof given !== "object" || Symbol.iterator in given)
-    throw wrongType(given, "the options", "an object");
+  if (!isRecord(given)) throw wrongType(given, "the options", "an object");
   for (const name in given) {
     const reader = Object.hasOwn(schema, name) ? schema[name] : undefined;
     if (!reader) throw unknownOption(name, Object.keys(schema));
-    const value = (given as Record<string, unknown>)[name];
+    const value = given[name];
     if (value !== undefined && value !== null) options[name] = reader(value, name);
   }
   return options as Read<Schema>;
@@ -156,18 +155,25 @@ export function data(value: unknown, name: string): string | Buffer {
   return found;
 }
 
+/** Whether `value` is an object whose properties are its entries. A promise is a forgotten `await`. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return (
+    typeof value === "object" && value !== null && !(Symbol.iterator in value) && !(value instanceof Promise)
+  );
+}
+
 /** Calls `visit` with each entry of an object, a `Map` or any other iterable of pairs. */
 export function eachEntry(
   entries: unknown,
   name: string,
   visit: (key: string, value: unknown) => void,
 ): void {
-  if (typeof entries !== "object" || entries === null || types.isPromise(entries)) {
-    throw wrongType(entries, name, "an object or pairs");
-  }
-  if (!(Symbol.iterator in entries)) {
-    for (const key of Object.keys(entries)) visit(key, (entries as Record<string, unknown>)[key]);
+  if (isRecord(entries)) {
+    for (const key of Object.keys(entries)) visit(key, entries[key]);
     return;
+  }
+  if (typeof entries !== "object" || entries === null || !(Symbol.iterator in entries)) {
+    throw wrongType(entries, name, "an object or pairs");
   }
   for (const pair of entries as Iterable<unknown>) {
     if (!Array.isArray(pair) || pair.length !== 2)

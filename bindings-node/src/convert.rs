@@ -23,7 +23,7 @@ pub fn duration(millis: f64) -> Duration {
 }
 
 pub fn millis(span: Duration) -> f64 {
-    span.as_nanos() as f64 / 1e6
+    span.as_secs() as f64 * 1e3 + f64::from(span.subsec_nanos()) / 1e6
 }
 
 /// The time of a `Date` from 1970 on.

@@ -5,28 +5,36 @@ use std::borrow::Cow;
 use http::HeaderMap;
 use serde::{Serialize, Serializer};
 use signwire::Headers;
+use smallvec::SmallVec;
 
 /// Names and values in one string, each followed by NUL: one conversion, however many headers there are.
-pub struct Packed(Vec<u8>);
+pub struct Packed {
+    bytes: Vec<u8>,
+    /// Where each NUL is. A scheme goes through the headers once for each that it reads.
+    ends: SmallVec<[usize; 16]>,
+}
 
 impl Packed {
     pub fn new(text: String) -> Self {
-        if text.is_ascii() {
-            return Self(text.into_bytes());
-        }
-        let bytes = |field: &str| {
+        let narrowed = |field: &str| {
             let narrow: Result<Vec<u8>, _> = field.chars().map(u8::try_from).collect();
             narrow.unwrap_or_else(|_| field.into())
         };
-        Self(text.split_inclusive('\0').flat_map(bytes).collect())
+        let bytes: Vec<u8> = if text.is_ascii() {
+            text.into()
+        } else {
+            text.split_inclusive('\0').flat_map(narrowed).collect()
+        };
+        Self { ends: memchr::memchr_iter(0, &bytes).collect(), bytes }
     }
 }
 
 impl Headers for Packed {
     fn visit<'a>(&'a self, visit: &mut dyn FnMut(&'a [u8], &'a [u8])) {
-        let mut fields = self.0.split(|&byte| byte == 0);
-        while let (Some(name), Some(value)) = (fields.next(), fields.next()) {
-            visit(name, value);
+        let mut start = 0;
+        for &[name_end, value_end] in self.ends.as_chunks().0 {
+            visit(&self.bytes[start..name_end], &self.bytes[name_end + 1..value_end]);
+            start = value_end + 1;
         }
     }
 }

@@ -108,6 +108,7 @@ test("close refuses new calls, waits for earlier ones, and then closes the conne
   await assert.rejects(closing.get("/"), { name: "RequestError", code: "closed", outcome: "not_sent" });
   await arrival(1);
   const hungUp = once(seen[0].socket, "close");
+  assert.deepEqual(order, []);
   reply.end();
   await Promise.all([call, closed, closing.close(), hungUp]);
   assert.deepEqual(order.sort(), ["call", "close"]);

@@ -71,3 +71,18 @@ test("a key is derived from strings and whole numbers, and never from a slip", a
     assert.throws(() => client.deriveKey("refund", part), { code: "invalid_argument" });
   }
 });
+
+test("starting child processes, which forks, disturbs no call on a SQLite store", async (t) => {
+  const main = async ({ Client }, options) => {
+    const client = new Client("paket", options);
+    for (let round = 0; round < 20; round++) {
+      const calls = [1, 2, 3, 4].map((n) => client.post("/", { idempotencyKey: `k${round}-${n}` }));
+      require("node:child_process").execSync("exit");
+      await Promise.all(calls);
+    }
+    console.log(JSON.stringify(await client.unresolved()));
+  };
+  const { options, seen } = await provider(t);
+  const { stdout } = await runNode(t, main, { ...options, store: STORES.sqlite(t) });
+  assert.deepEqual([stdout, seen.length], ["[]\n", 80]);
+});

@@ -152,3 +152,14 @@ test("a Web Request is verified as Next.js hands it over, unless json() got ther
   await web.json();
   await assert.rejects(POST(web), { name: "ConfigError", message: /before anything calls json/ });
 });
+
+test("a verifier is not misled by the headers that it saw before, or by inherited ones", () => {
+  const good = paketHeaders(BODY);
+  const [type, value] = Object.values(good);
+  for (const headers of [good, { "paket-signature": value, "content-type": type }, good]) {
+    assert.ok(verifier.verify(BODY, headers));
+    for (const other of [{ a: value, b: value }, Object.create(headers)]) {
+      assert.throws(() => verifier.verify(BODY, other), { code: "missing_header" });
+    }
+  }
+});
