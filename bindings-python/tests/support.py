@@ -42,7 +42,7 @@ class Sandbox:
         )
         first = json.loads(self.process.stdout.readline())
         self.url = first["url"]
-        self.credentials = {"key_id": first["key_id"], "secret": first.get("secret")}
+        self.credentials = {"key_id": first["key_id"], "secret": first.get("secret"), "params": first.get("params")}
         self.options = {"base_url": self.url, "backoff": 0.005, **self.credentials}
         self.inject(*faults)
 

@@ -8,7 +8,7 @@ import pytest
 import requests
 import signwire.httpx
 import signwire.requests
-from signwire import ConfigError, Signer
+from signwire import ConfigError, Profile, Signer
 from support import http_server, refused
 
 PATH = "/a%2Fb/ü x/[1]|?e=a+b@c.d&q=it's&empty=#part"
@@ -51,6 +51,15 @@ def test_the_provider_accepts_what_is_sent(sandbox, send, profile):
         assert response.status_code < 300, response.text
     ledger = server.ledger()
     assert (len(ledger), ledger[2]["headers"]["x-team"], ledger[3]["body"]) == (5, "blue", "to=Zo%C3%AB")
+
+
+@pytest.mark.parametrize("send", [with_httpx, with_requests])
+@pytest.mark.parametrize("profile", [name for name in Profile.builtin_names() if Profile.load(name).signs_requests])
+def test_every_scheme_is_accepted_even_if_it_changes_the_url_or_body(sandbox, send, profile):
+    server = sandbox(profile)
+    options = {"params": {"q": "x y"}, "data": {"to": "Zoë"}, "headers": {"Idempotency-Key": "k"}}
+    response = send(Signer(profile, **server.credentials), "PUT", server.url + "/v1/orders", **options)
+    assert len(server.ledger()) == 1, response.text
 
 
 def test_httpx_reads_a_stream_to_sign_it(sandbox):

@@ -24,6 +24,8 @@ def check(case, act):
 
 @cases("sign.json")
 def test_signing(case):
+    if "error" not in case["expect"]:
+        case = case | {"expect": {"body_hex": case["body_hex"]} | case["expect"]}
     check(case, lambda: Signer(profile_of(case), **case["options"]).sign(**arguments(case)))
 
 

@@ -33,6 +33,13 @@ def test_every_method_and_field(sandbox, either_client):
     assert client.profile.name == "clearhold"
 
 
+def test_a_profiles_params_are_signed_with(sandbox):
+    server = sandbox("aws-sigv4")
+    assert server.client().get("/").status == 200
+    with refused(RequestError, "unauthorized"):
+        server.client(params=server.credentials["params"] | {"region": "elsewhere"}).get("/")
+
+
 def test_both_clients_close_as_context_managers(sandbox):
     server = sandbox()
 
