@@ -5,12 +5,13 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 from common import PATH, client, json_body, report
 from signwire import AsyncClient
 
-BODY = json_body(1024)
+BODY, BATCH = json_body(1024), 500
 
 
 def resident_mib() -> float:
@@ -29,24 +30,33 @@ async def over_many_calls() -> None:
         report(f"Memory after {total:,} calls, Python", resident_mib(), "MiB")
 
 
-async def in_flight(count: int) -> None:
-    """The server answers nothing, so that every call is in flight at once."""
-    with socket.create_server(("127.0.0.1", 0), backlog=count) as server:
-        server.setblocking(False)
-        ours = client(AsyncClient, f"http://127.0.0.1:{server.getsockname()[1]}", timeout=600)
-        loop, calls, held = asyncio.get_running_loop(), [], []
-        for _ in range(count // 500):
-            calls += [asyncio.create_task(ours.post(PATH, body=BODY)) for _ in range(500)]
-            held += [(await loop.sock_accept(server))[0] for _ in range(500)]
-        for connection in held:
-            await loop.sock_recv(connection, 1)
-        report(f"Memory with {count:,} calls in flight, Python", resident_mib(), "MiB")
-        os._exit(0)
+async def in_flight(count: int, port: int) -> None:
+    """Starts the calls in batches, each once the server says that it has the one before."""
+    ours, calls = client(AsyncClient, f"http://127.0.0.1:{port}", timeout=600), []
+    for _ in range(count // BATCH):
+        calls += [asyncio.create_task(ours.post(PATH, body=BODY)) for _ in range(BATCH)]
+        await asyncio.to_thread(input)
+    report(f"Memory with {count:,} calls in flight, Python", resident_mib(), "MiB")
+    os._exit(0)
+
+
+def hold(count: int) -> None:
+    """Serves `in_flight`, which runs in another process, and answers nothing."""
+    with socket.create_server(("127.0.0.1", 0), backlog=BATCH) as server, ExitStack() as held:
+        server.settimeout(60)
+        command = [sys.executable, __file__, str(count), str(server.getsockname()[1])]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0) as caller:
+            assert caller.stdin
+            for number in range(1, count + 1):
+                held.enter_context(server.accept()[0]).recv(1)
+                if number % BATCH == 0:
+                    caller.stdin.write(b"\n")
+        assert caller.returncode == 0
 
 
 if len(sys.argv) > 1:
-    asyncio.run(in_flight(int(sys.argv[1])))
+    asyncio.run(in_flight(int(sys.argv[1]), int(sys.argv[2])))
 else:
-    for calls in ["1000", "10000"]:
-        subprocess.run([sys.executable, __file__, calls], check=True)
+    hold(1000)
+    hold(10_000)
     asyncio.run(over_many_calls())
