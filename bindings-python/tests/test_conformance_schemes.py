@@ -1,7 +1,7 @@
 """The shared cases for signing, verifying and explaining."""
 
 from signwire import Signer, SignwireError, VerificationError, Verifier
-from support import cases, profile_of, refused
+from support import ROOT, cases, profile_of, refused
 
 
 def arguments(case, *known):
@@ -20,6 +20,11 @@ def check(case, act):
         result = act()
         seen = {name: result.body.hex() if name == "body_hex" else getattr(result, name) for name in expect}
         assert seen == expect
+
+
+def test_every_file_of_cases_has_a_runner():
+    files = {file.stem for file in (ROOT / "tests/conformance").iterdir()}
+    assert files == {"calls", "explain", "inbox", "journal", "sender", "sign", "verify"}
 
 
 @cases("sign.json")

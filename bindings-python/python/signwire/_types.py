@@ -21,9 +21,9 @@ SecretSource: TypeAlias = str | bytes | Secret
 Secrets: TypeAlias = SecretSource | Sequence[SecretSource]
 Params: TypeAlias = Mapping[str, SecretSource | None]
 Scalar: TypeAlias = str | int | float | bool | Decimal | UUID | None
-Fields: TypeAlias = Mapping[str, Scalar | Sequence[Scalar]] | Iterable[tuple[str, Scalar]]
+Fields: TypeAlias = Mapping[str, Scalar | Sequence[Scalar]] | Sequence[tuple[str, Scalar]]
 OutgoingHeaders: TypeAlias = (
-    Mapping[str, str | bytes | Sequence[str] | None] | Iterable[tuple[str | bytes, str | bytes]]
+    Mapping[str, str | bytes | Sequence[str] | None] | Sequence[tuple[str | bytes, str | bytes]]
 )
 Handler: TypeAlias = Callable[[Webhook], object]
 AsyncHandler: TypeAlias = Callable[[Webhook], Awaitable[object]]
