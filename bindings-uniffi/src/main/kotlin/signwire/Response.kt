@@ -1,0 +1,75 @@
+package signwire
+
+import signwire.internal.Json
+import signwire.internal.bridge.Quota
+import signwire.internal.bridge.Reply
+import signwire.internal.headerMap
+import java.io.Serializable
+import java.time.Duration
+
+/** A reply, read to its end. */
+public class Response internal constructor(reply: Reply) : Serializable {
+    private val fields = reply.headers.map { it.name to it.value }
+
+    /** The status. */
+    public val status: Int = reply.status.toInt()
+
+    /** The body, decompressed. This is the response's own array, not a copy. */
+    public val body: ByteArray = reply.body
+
+    /** Which attempt got this reply, counted from 1. */
+    public val attempts: Int = reply.attempts.toInt()
+
+    /** The idempotency key that was sent, whether given or generated. */
+    public val idempotencyKey: String? = reply.idempotencyKey
+
+    /** What the headers said about the rate limit, if anything. */
+    public val rateLimit: RateLimit? = reply.quota?.let(::RateLimit)
+
+    /** The headers, by name in any case. The values of a repeated one are joined by commas. */
+    public val headers: Map<String, String> by lazy { headerMap(fields) }
+
+    /** The body as UTF-8, with U+FFFD for any bytes that are not. */
+    public val text: String get() = String(body)
+
+    /** Each value of the header [name], in the order received. */
+    public fun headerValues(name: String): List<String> =
+        fields.filter { it.first.equals(name, ignoreCase = true) }.map { it.second }
+
+    /**
+     * Parses the body into maps, lists, strings, booleans, nulls and numbers. No digit is lost: a whole number
+     * is a `Long` or a `BigInteger`, and any other is a `BigDecimal`.
+     *
+     * @throws JsonException if the body is not JSON.
+     */
+    public fun json(): Any? = Json.read(body)
+
+    /** The same as [json], for a body that must be an object. */
+    public fun jsonObject(): Map<String, Any?> = Json.readObject(body)
+
+    /** Leaves out the headers and the body, in which a provider may echo credentials. */
+    override fun toString(): String =
+        "Response(status=$status, bodyBytes=${body.size}, attempts=$attempts, idempotencyKey=$idempotencyKey)"
+
+    private companion object {
+        private const val serialVersionUID = 1L
+    }
+}
+
+/** What a reply's headers said about the rate limit. */
+public class RateLimit internal constructor(quota: Quota) : Serializable {
+    /** Requests allowed in a window. */
+    public val limit: Long? = quota.limit?.toLong()
+
+    /** Requests left in this one. */
+    public val remaining: Long? = quota.remaining?.toLong()
+
+    /** How long after the reply more become available. */
+    public val reset: Duration? = quota.reset
+
+    override fun toString(): String = "RateLimit(limit=$limit, remaining=$remaining, reset=$reset)"
+
+    private companion object {
+        private const val serialVersionUID = 1L
+    }
+}

@@ -1,0 +1,73 @@
+package signwire.internal
+
+import signwire.Verifier
+import signwire.VerifyOptions
+import signwire.Webhook
+import java.nio.ByteBuffer
+import java.time.Instant
+
+/** A delivery in one native buffer. `frame.rs` is the other half, and gives the layout. */
+internal class Frame(
+    private val body: ByteArray,
+    headers: Map<String, *>,
+    private val options: VerifyOptions,
+    private val verifier: Verifier,
+) {
+    private val fields = ArrayList<String>(headers.size * 2)
+
+    // One byte past the limit is enough for the core to refuse the body.
+    private val bodyBytes = minOf(body.size, verifier.maxBodyBytes + 1)
+
+    init {
+        headers.forEachField { name, value ->
+            fields += name
+            fields += value
+        }
+    }
+
+    /** Writes the frame, and lends it to a call into the bridge. */
+    inline fun <T> lend(call: (ByteBuffer) -> T): T = Scratch.borrow(room()) { bridged { call(write(it)) } }
+
+    fun room(): Int {
+        val texts = fields.sumOf(::room) + room(options.url) + room(options.method) + room(options.remoteIp)
+        val room = Long.SIZE_BYTES + 2 * Int.SIZE_BYTES + texts + bodyBytes
+        return if (room <= Int.MAX_VALUE) room.toInt() else throw badArgument("the headers are too large to verify")
+    }
+
+    fun write(buffer: ByteBuffer): ByteBuffer {
+        buffer.putLong(options.now?.epochSecond ?: 0).putInt(options.now?.nano ?: ABSENT)
+        buffer.putText(options.url).putText(options.method).putText(options.remoteIp).putInt(fields.size / 2)
+        fields.forEach { buffer.putText(it) }
+        return buffer.put(body, 0, bodyBytes).flip()
+    }
+
+    /** Reads what the bridge wrote over the frame of a genuine delivery. */
+    fun findings(buffer: ByteBuffer): Webhook {
+        val seconds = buffer.getLong()
+        val nanos = buffer.getInt()
+        return Webhook(
+            body,
+            timestamp = if (nanos == ABSENT) null else Instant.ofEpochSecond(seconds, nanos.toLong()),
+            secretIndex = buffer.getInt(),
+            bodyAuthenticated = buffer.get() > 0,
+            idAuthenticated = buffer.get() > 0,
+            id = when (val length = buffer.getInt()) {
+                ABSENT -> lazy(::idInBody)
+                else -> lazyOf(String(ByteArray(length).also(buffer::get)))
+            },
+        )
+    }
+
+    private fun idInBody() = Scratch.borrow(body.size) { bridged { verifier.native.idIn(it.put(body).flip()) } }
+
+    private fun room(text: String?): Long = Int.SIZE_BYTES + 3L * (text?.length ?: 0)
+
+    private fun ByteBuffer.putText(text: String?): ByteBuffer {
+        val bytes = text?.toByteArray() ?: return putInt(ABSENT)
+        return putInt(bytes.size).put(bytes)
+    }
+
+    private companion object {
+        const val ABSENT = -1
+    }
+}

@@ -1,0 +1,55 @@
+package signwire.internal
+
+import signwire.ConfigException
+import java.net.InetSocketAddress
+import java.net.Proxy
+import java.net.ProxySelector
+import java.net.URI
+import java.nio.file.Files
+import java.security.GeneralSecurityException
+import java.security.KeyStore
+import java.util.Base64
+import javax.net.ssl.TrustManagerFactory
+import javax.net.ssl.X509TrustManager
+
+/** The JVM's own trust and proxy settings, as options for the core, whose connections do not go through the JVM. */
+internal object JvmSettings {
+    private const val TRUST_STORE = "javax.net.ssl.trustStore"
+
+    /** Calls [build] with [caFile] or, without one, with a PEM file of the trust store, if one is set. */
+    fun <T> withTrustStore(caFile: String?, build: (String?) -> T): T {
+        if (caFile != null || System.getProperty(TRUST_STORE) == null) return build(caFile)
+        val file = Files.createTempFile("signwire-trust-store", ".pem")
+        try {
+            return build(Files.writeString(file, trustedRoots()).toString())
+        } finally {
+            Files.deleteIfExists(file)
+        }
+    }
+
+    /** The HTTP proxy that the JVM would use for [url]. What is wrong with the URL is the core's to say. */
+    fun proxyFor(url: String): String? {
+        val proxy = runCatching { ProxySelector.getDefault().select(URI(url)).first() }.getOrNull()
+        val address = proxy?.takeIf { it.type() == Proxy.Type.HTTP }?.address() as? InetSocketAddress ?: return null
+        val host = address.hostString.let { if (':' in it && !it.startsWith('[')) "[$it]" else it }
+        return "http://$host:${address.port}"
+    }
+
+    private fun trustedRoots(): String {
+        val factory = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm())
+        val roots = try {
+            factory.init(null as KeyStore?)
+            factory.trustManagers.filterIsInstance<X509TrustManager>().flatMap { it.acceptedIssuers.asList() }
+        } catch (_: GeneralSecurityException) {
+            emptyList()
+        }
+        if (roots.isEmpty()) {
+            val problem = "no certificate can be read from $TRUST_STORE; check it and its password, or set caFile"
+            throw ConfigException("invalid_option", problem)
+        }
+        val base64 = Base64.getMimeEncoder()
+        return roots.joinToString("") {
+            "-----BEGIN CERTIFICATE-----\n${base64.encodeToString(it.encoded)}\n-----END CERTIFICATE-----\n"
+        }
+    }
+}

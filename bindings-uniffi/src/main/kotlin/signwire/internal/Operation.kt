@@ -1,0 +1,205 @@
+package signwire.internal
+
+import kotlinx.coroutines.CancellableContinuation
+import kotlinx.coroutines.CoroutineDispatcher
+import kotlinx.coroutines.NonCancellable
+import kotlinx.coroutines.currentCoroutineContext
+import kotlinx.coroutines.ensureActive
+import kotlinx.coroutines.suspendCancellableCoroutine
+import kotlinx.coroutines.withContext
+import signwire.Event
+import signwire.EventListener
+import signwire.SignwireException
+import signwire.internal.bridge.Ending
+import signwire.internal.bridge.NativeEvent
+import java.util.concurrent.CancellationException
+import java.util.concurrent.CompletableFuture
+import java.util.concurrent.ConcurrentLinkedQueue
+import java.util.concurrent.ForkJoinPool
+import java.util.concurrent.atomic.AtomicReference
+import java.util.concurrent.locks.LockSupport
+import kotlin.coroutines.ContinuationInterceptor
+import kotlin.coroutines.resume
+import signwire.internal.bridge.cancel as cancelTicket
+
+/**
+ * One piece of native work, and the three ways to wait for it. Each way runs the listener, and each waits for the
+ * work's own ending even when it is cancelled, so that an outcome is never lost.
+ *
+ * @param start begins the work under a ticket.
+ * @param mustRun whether to begin even if the caller is already cancelled.
+ * @param read turns any ending but a failure into the result.
+ */
+internal class Operation<T>(
+    private val start: (Long) -> Unit,
+    private val listener: EventListener? = null,
+    private val mustRun: Boolean = false,
+    private val read: (Ending) -> T,
+) {
+    private val ticket = Mailbox.register(this)
+    private val events = ConcurrentLinkedQueue<NativeEvent>()
+    private val ending = CompletableFuture<Result<Ending>>()
+    private val waiter = AtomicReference<Runnable?>()
+
+    @Volatile
+    private var cancelled = false
+
+    fun block(): T {
+        val thread = Thread.currentThread()
+        if (thread.isInterrupted && !mustRun) refuse(CancellationException("the thread is interrupted")) else begin()
+        var interrupted = false
+        while (!caughtUp()) {
+            whenChanged { LockSupport.unpark(thread) }
+            LockSupport.park(this)
+            if (Thread.interrupted()) {
+                interrupted = true
+                cancel()
+            }
+        }
+        if (interrupted) thread.interrupt()
+        return result()
+    }
+
+    suspend fun await(): T {
+        val context = currentCoroutineContext()
+        runCatching { if (!mustRun) context.ensureActive() }.fold({ begin() }, ::refuse)
+        try {
+            while (!caughtUp()) change()
+        } catch (_: CancellationException) {
+            cancel()
+            try {
+                withContext(NonCancellable) { while (!caughtUp()) change() }
+            } catch (_: CancellationException) {
+                // Only a dispatcher that was shut down gets here.
+                ending.join()
+            }
+        }
+        return result()
+    }
+
+    fun future(): CompletableFuture<T> = Pending().also {
+        begin()
+        whenChanged { pool.execute(it) }
+    }
+
+    fun hear(event: NativeEvent) {
+        events += event
+        wake()
+    }
+
+    fun end(ending: Ending) = settle(Result.success(ending))
+
+    /** Stops the work, whose ending may have been lost. */
+    fun abandon(cause: Throwable) {
+        val lost = SignwireException("internal", "the JVM could not take in a result, so a call may have been executed")
+        settle(Result.failure(lost.initCause(cause)))
+        cancelTicket(ticket)
+    }
+
+    private fun begin() {
+        runCatching { bridged { start(ticket) } }.onFailure(::refuse)
+    }
+
+    private fun refuse(reason: Throwable) {
+        Mailbox.forget(ticket)
+        settle(Result.failure(reason))
+    }
+
+    private fun settle(result: Result<Ending>) {
+        ending.complete(result)
+        wake()
+    }
+
+    private fun cancel() {
+        cancelled = true
+        if (!ending.isDone) cancelTicket(ticket)
+    }
+
+    private fun wake() {
+        waiter.getAndSet(null)?.run()
+    }
+
+    /** Runs [wake] once, as soon as there is an event or an ending. It may run on the mailbox's thread. */
+    private fun whenChanged(wake: Runnable) {
+        waiter.set(wake)
+        if (ending.isDone || events.isNotEmpty()) wake()
+    }
+
+    private suspend fun change() = suspendCancellableCoroutine { continuation: CancellableContinuation<Unit> ->
+        continuation.invokeOnCancellation { cancel() }
+        whenChanged {
+            // With no dispatcher, or an unconfined one, the caller's code would go on running on this thread.
+            val dispatcher = continuation.context[ContinuationInterceptor] as? CoroutineDispatcher
+            val hops = dispatcher?.isDispatchNeeded(continuation.context) == true
+            if (hops) continuation.resume(Unit) else pool.execute { continuation.resume(Unit) }
+        }
+    }
+
+    /** Gives the listener the events so far, and says whether they were the last. */
+    private fun caughtUp(): Boolean {
+        val ended = ending.isDone
+        while (true) {
+            val event = events.poll() ?: return ended
+            try {
+                listener?.onEvent(Event(event))
+            } catch (thrown: Throwable) {
+                if (thrown is InterruptedException) Thread.currentThread().interrupt()
+                runCatching { logger.log(System.Logger.Level.ERROR, "the onEvent listener threw", thrown) }
+            }
+        }
+    }
+
+    private fun result(): T {
+        val ending = ending.join().getOrThrow()
+        if (ending !is Ending.Failed) return read(ending)
+        val failure = exception(ending.problem)
+        // A new exception, because the one that cancelled a coroutine is shared by its siblings.
+        throw if (cancelled) CancellationException(failure.message).initCause(failure) else failure
+    }
+
+    private inner class Pending :
+        CompletableFuture<T>(),
+        Runnable {
+        override fun run() {
+            if (caughtUp()) finish() else whenChanged { pool.execute(this) }
+        }
+
+        /** False if the work had already succeeded. */
+        override fun cancel(mayInterruptIfRunning: Boolean): Boolean {
+            if (!isDone) {
+                this@Operation.cancel()
+                finish()
+            }
+            return isCancelled
+        }
+
+        /** Also how `orTimeout` ends a future, after which no attempt may be sent. */
+        override fun completeExceptionally(thrown: Throwable): Boolean {
+            this@Operation.cancel()
+            return super.completeExceptionally(thrown)
+        }
+
+        /** Also how `completeOnTimeout` ends a future. */
+        override fun complete(value: T): Boolean {
+            this@Operation.cancel()
+            return super.complete(value)
+        }
+
+        private fun finish() {
+            runCatching(::result).fold({ super.complete(it) }, { super.completeExceptionally(it) })
+        }
+    }
+
+    private companion object {
+        /**
+         * Callers' code runs on it, and may block. A shared pool could be full of threads that wait for our futures;
+         * this one adds a thread when one of its own does. Its threads are daemons, and end when idle.
+         */
+        val pool = ForkJoinPool(
+            maxOf(8, Runtime.getRuntime().availableProcessors()),
+            ForkJoinPool.defaultForkJoinWorkerThreadFactory,
+            null,
+            true,
+        )
+    }
+}
