@@ -28,7 +28,7 @@ pub enum Family {
         attempts: u32,
         idempotency_key: Option<String>,
         retry_after: Option<Duration>,
-        reply: Option<Reply>,
+        reply: Option<Box<Reply>>,
     },
 }
 
@@ -77,7 +77,7 @@ impl<E: Into<SignwireError>> From<E> for Problem {
                 attempts: error.attempts(),
                 idempotency_key: error.idempotency_key().map(Into::into),
                 retry_after: error.retry_after(),
-                reply: error.response().map(Reply::from),
+                reply: error.response().map(|response| Box::new(response.into())),
             },
             _ => Family::Other,
         };

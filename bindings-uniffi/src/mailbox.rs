@@ -119,8 +119,10 @@ pub fn start_with<F>(
         catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context).map(Some))).unwrap_or(Poll::Ready(None))
     });
     runtime.spawn(TICKET.scope(ticket, async move {
-        let panicked = || Err(on_panic(Problem::internal("signwire panicked, which is a bug in it")));
-        end(ticket, guarded.await.unwrap_or_else(panicked));
+        match guarded.await {
+            Some(result) => end(ticket, result),
+            None => end(ticket, Err(on_panic(Problem::internal("signwire panicked, which is a bug in it")))),
+        }
     }));
 }
 

@@ -13,6 +13,7 @@ import signwire.internal.headerMap
 import signwire.internal.notNegative
 import java.nio.file.Path
 import java.time.Duration
+import java.util.concurrent.CancellationException
 
 /**
  * Signs and delivers webhooks as a profile's provider does: afresh on each attempt, on its schedule, at least once.
@@ -60,7 +61,11 @@ public class Sender private constructor(
      * attempt that this cuts short is made again by the next worker. It outlasts any outage of the store.
      */
     public fun run() {
-        if (!Thread.currentThread().isInterrupted) working(drain = false).block()
+        try {
+            working(drain = false).block()
+        } catch (_: CancellationException) {
+            // The thread was interrupted before it began, and still is.
+        }
     }
 
     /** The same as [run], until the sender is closed or the coroutine is cancelled. */

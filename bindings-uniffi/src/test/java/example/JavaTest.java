@@ -102,8 +102,8 @@ class JavaTest {
         Map<String, String> headers = new HashMap<>(paketHeaders("old", body, 1_000));
         headers.put(null, "HTTP/1.1 200 OK");
         Webhook hook = verifier.verify(body, headers, new VerifyOptions().now(Instant.ofEpochSecond(2)));
-        assertEquals(List.of("evt-1", 1, true), List.of(hook.getId(), hook.getSecretIndex(), hook.isBodyAuthenticated()));
-        assertTrue(hook.isIdAuthenticated());
+        assertEquals(List.of("evt-1", 1), List.of(hook.getId(), hook.getSecretIndex()));
+        assertTrue(hook.isBodyAuthenticated() && hook.isIdAuthenticated());
         var refusal = assertThrows(VerificationException.class, () -> verifier.verify(body, headers));
         assertEquals("timestamp_expired", refusal.getCode());
     }

@@ -53,7 +53,7 @@ class CanaryTest {
 
     private fun storing() = TestStore("sqlite").use { store ->
         Sandbox("paket", "drop").use { sandbox ->
-            val hooks = "${sandbox.url}/_sandbox/hooks"
+            val hooks = "${sandbox.url}/_sandbox/hooks/200"
             val client = sandbox.builder().store(store.url).build()
             failure { client.post("/v1/plans?token=$canary").body(canary).idempotencyKey("k").send() }
             seen += client.unresolved().single()

@@ -45,10 +45,10 @@ class SenderTest {
             val sender = Sender.builder("clearhold").secret(secret).allowLoopback(true).retention(1.days)
                 .onEvent { if (it.kind == "delivered") delivered += it.deliveryId!! }.build()
             val workers = List(2) { thread(block = sender::run) }
-            val ids = List(30) { sender.enqueue("${sandbox.url}/_sandbox/hooks", body.toByteArray()) }
+            val ids = List(30) { sender.enqueue("${sandbox.url}/_sandbox/hooks/200", body.toByteArray()) }
             assertEquals(ids.toSet(), List(30) { delivered.take() }.toSet())
             with(sender.delivery(ids[0])) {
-                assertEquals("${sandbox.url}/_sandbox/hooks", url)
+                assertEquals("${sandbox.url}/_sandbox/hooks/200", url)
                 assertTrue(nextAttemptAt == null && attempts.last().error == null && attempts.last().at >= createdAt)
             }
             sender.close()

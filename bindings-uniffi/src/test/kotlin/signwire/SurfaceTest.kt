@@ -9,11 +9,13 @@ import kotlin.reflect.KCallable
 import kotlin.reflect.KClass
 import kotlin.reflect.KFunction
 import kotlin.reflect.KProperty
+import kotlin.reflect.KType
 import kotlin.reflect.KVisibility
 import kotlin.reflect.full.declaredMembers
 import kotlin.reflect.full.extensionReceiverParameter
 import kotlin.reflect.full.valueParameters
 import kotlin.reflect.jvm.javaGetter
+import kotlin.reflect.jvm.javaType
 import kotlin.reflect.jvm.kotlinFunction
 
 /** The jar's public surface, against the snapshot. `SIGNWIRE_UPDATE_SNAPSHOTS=1` rewrites that. */
@@ -31,7 +33,7 @@ class SurfaceTest {
         val classes = entries.filter { it.endsWith(".class") }.map { it.removeSuffix(".class").replace('/', '.') }
         val surface = classes.sorted().flatMap { describe(Class.forName(it, false, javaClass.classLoader)) }
         val text = surface.joinToString("") {
-            it.replace(Regex("""\b(kotlin|signwire)\.(collections\.)?"""), "") + "\n"
+            it.replace(Regex("""\b(kotlin|signwire)\.(?!time)(collections\.)?| /\*.*?\*/"""), "") + "\n"
         }
         val snapshot = ROOT.resolve("tests/surface/jvm.txt")
         if (System.getenv("SIGNWIRE_UPDATE_SNAPSHOTS") == "1") snapshot.apply { parentFile.mkdirs() }.writeText(text)
@@ -81,13 +83,16 @@ class SurfaceTest {
     private fun signature(member: KCallable<*>): String {
         if (member is KProperty<*>) return "val ${member.name}: ${member.returnType} as ${member.javaGetter?.name}()"
         val parameters = member.valueParameters.joinToString {
-            "${if (it.isVararg) "vararg " else ""}${it.name}: ${it.type}${if (it.isOptional) " = ..." else ""}"
+            "${if (it.isVararg) "vararg " else ""}${it.name}: ${name(it.type)}${if (it.isOptional) " = ..." else ""}"
         }
         val marks = member.annotations.filterIsInstance<JvmStatic>().map { "static " } +
             listOfNotNull("suspend ".takeIf { (member as KFunction<*>).isSuspend })
         val receiver = member.extensionReceiverParameter?.let { "${it.type}." }.orEmpty()
         return "fun $receiver${member.name}($parameters): ${member.returnType} ${marks.joinToString("")}".trim()
     }
+
+    /** Reflection has no name for the type of a suspending lambda. */
+    private fun name(type: KType) = if (type.classifier == null) "${type.javaType}" else "$type"
 
     private companion object {
         const val CLASS = 1

@@ -60,7 +60,6 @@ class TransportTest {
         val url = tlsServer(false)
         System.setProperty("javax.net.ssl.trustStore", "$storeFile")
         try {
-            System.setProperty("javax.net.ssl.trustStorePassword", "another")
             assertFails<ConfigException>("invalid_option", "password") { builder(url).build() }
             System.setProperty("javax.net.ssl.trustStorePassword", "password")
             assertEquals(200, builder(url).build().get("/").send().status)

@@ -1,16 +1,14 @@
 package signwire.internal
 
 import signwire.ConfigException
+import java.io.File
 import java.net.InetSocketAddress
 import java.net.Proxy
 import java.net.ProxySelector
 import java.net.URI
 import java.nio.file.Files
-import java.security.GeneralSecurityException
 import java.security.KeyStore
 import java.util.Base64
-import javax.net.ssl.TrustManagerFactory
-import javax.net.ssl.X509TrustManager
 
 /** The JVM's own trust and proxy settings, as options for the core, whose connections do not go through the JVM. */
 internal object JvmSettings {
@@ -35,14 +33,14 @@ internal object JvmSettings {
         return "http://$host:${address.port}"
     }
 
+    /** Read here, because JSSE falls back to the JDK's own roots when it cannot read the store. */
     private fun trustedRoots(): String {
-        val factory = TrustManagerFactory.getInstance(TrustManagerFactory.getDefaultAlgorithm())
-        val roots = try {
-            factory.init(null as KeyStore?)
-            factory.trustManagers.filterIsInstance<X509TrustManager>().flatMap { it.acceptedIssuers.asList() }
-        } catch (_: GeneralSecurityException) {
-            emptyList()
-        }
+        val roots = runCatching {
+            val store = KeyStore.getInstance(System.getProperty("${TRUST_STORE}Type", KeyStore.getDefaultType()))
+            val file = System.getProperty(TRUST_STORE).takeIf { it != "NONE" }?.let(::File)
+            file?.inputStream().use { store.load(it, System.getProperty("${TRUST_STORE}Password")?.toCharArray()) }
+            store.aliases().toList().mapNotNull(store::getCertificate)
+        }.getOrDefault(emptyList())
         if (roots.isEmpty()) {
             val problem = "no certificate can be read from $TRUST_STORE; check it and its password, or set caFile"
             throw ConfigException("invalid_option", problem)

@@ -1,0 +1,95 @@
+import java.net.URI;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
+import java.nio.charset.StandardCharsets;
+import java.security.MessageDigest;
+import java.util.Collections;
+import java.util.HexFormat;
+import java.util.Map;
+import java.util.UUID;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import javax.crypto.Mac;
+import okhttp3.ConnectionPool;
+import okhttp3.Headers;
+import okhttp3.OkHttpClient;
+import okhttp3.RequestBody;
+import signwire.Client;
+
+/** Signed 1 KiB POSTs to nginx, from one thread and from 32. The peers sign by hand and retry nothing. */
+final class Requests {
+    private static final String PATH = "/v1/escrows";
+    private static final byte[] BODY = Bench.body(1024);
+    private static final ThreadLocal<Mac> MAC = ThreadLocal.withInitial(Bench::hmac);
+    private static final ExecutorService THREADS = Executors.newFixedThreadPool(32);
+
+    public static void main(String[] args) throws Exception {
+        Client client = Bench.client(Bench.URL).build();
+        Callable<Integer> ours = () -> client.post(PATH).rawJson(BODY).send().getStatus();
+
+        var ok = new OkHttpClient.Builder().connectionPool(new ConnectionPool(32, 5, TimeUnit.MINUTES)).build();
+        Callable<Integer> okHttp = () -> {
+            var request = new okhttp3.Request.Builder().url(Bench.URL + PATH).headers(Headers.of(signed()));
+            try (var response = ok.newCall(request.post(RequestBody.create(BODY)).build()).execute()) {
+                response.body().bytes();
+                return response.code();
+            }
+        };
+        HttpClient http = HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
+        Callable<Integer> jdk = () -> {
+            var request = HttpRequest.newBuilder(URI.create(Bench.URL + PATH));
+            signed().forEach(request.POST(HttpRequest.BodyPublishers.ofByteArray(BODY))::header);
+            return http.send(request.build(), HttpResponse.BodyHandlers.ofByteArray()).statusCode();
+        };
+
+        for (int threads : new int[] {32, 1}) {
+            compare(threads, "OkHttp", ours, okHttp);
+            compare(threads, "java.net.http", ours, jdk);
+        }
+        THREADS.shutdown();
+    }
+
+    private static Map<String, String> signed() throws Exception {
+        HexFormat hex = HexFormat.of();
+        String timestamp = Long.toString(System.currentTimeMillis() / 1000);
+        String nonce = UUID.randomUUID().toString();
+        String digest = hex.formatHex(MessageDigest.getInstance("SHA-256").digest(BODY));
+        byte[] message = String.join("\n", "POST", PATH, timestamp, nonce, digest).getBytes(StandardCharsets.UTF_8);
+        return Map.of(
+                "Content-Type", "application/json",
+                "Idempotency-Key", UUID.randomUUID().toString(),
+                "X-Api-Key", Bench.KEY_ID,
+                "X-Timestamp", timestamp,
+                "X-Nonce", nonce,
+                "X-Signature", hex.formatHex(MAC.get().doFinal(message)));
+    }
+
+    private static void compare(int threads, String peer, Callable<Integer> ours, Callable<Integer> theirs)
+            throws Exception {
+        double[] rates = Bench.interleave(7, () -> rate(threads, ours), () -> rate(threads, theirs));
+        String work = threads == 1 ? "Requests, blocking" : "Requests, " + threads + " at once";
+        Bench.print(work, peer, rates, "req/s", rates[0] / rates[1], null);
+    }
+
+    private static double rate(int threads, Callable<Integer> call) throws Exception {
+        long began = System.nanoTime();
+        Callable<Integer> lane = () -> {
+            int calls = 0;
+            for (; System.nanoTime() - began < 500_000_000; calls++) {
+                if (call.call() != 200) {
+                    throw new IllegalStateException("a request failed");
+                }
+            }
+            return calls;
+        };
+        int calls = 0;
+        for (Future<Integer> done : THREADS.invokeAll(Collections.nCopies(threads, lane))) {
+            calls += done.get();
+        }
+        return calls * 1e9 / (System.nanoTime() - began);
+    }
+}
