@@ -30,7 +30,9 @@ def table(titles: list[str], rows: list[list[str]]) -> str:
 def ratios(rows: list[Row]) -> str:
     def cells(row: Row) -> list[str]:
         target = f"{row['target']:.2g}{', **missed**' if missed(row) else ''}" if row["target"] else ""
-        times = [amount(row[side], row["unit"]) for side in ("ours", "theirs")]
+        times = [amount(row[side], row["unit"].removeprefix("requests")) for side in ("ours", "theirs")]
+        if row["work"].startswith("Requests") and row["unit"] == "us":
+            times = [amount(1e6 / row[side], "/s") for side in ("ours", "theirs")]
         return [row["work"], row["peer"], *times, f"{row['ratio']:.2f}", target]
 
     return table(["Work", "Peer", "Ours", "Theirs", "Times as fast", "Target"], [cells(row) for row in rows])

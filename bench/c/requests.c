@@ -152,7 +152,7 @@ static void report_memory(const char *work) {
     FILE *file = fopen("/proc/self/statm", "r");
     require(file && fscanf(file, "%*d %ld", &pages) == 1, "reading /proc/self/statm");
     fclose(file);
-    printf("{\"work\": \"%s\", \"ours\": %.1f, \"unit\": \"MB\"}\n", work, pages * sysconf(_SC_PAGESIZE) / 1e6);
+    printf("{\"work\": \"%s\", \"ours\": %.1f, \"unit\": \"MiB\"}\n", work, pages * sysconf(_SC_PAGESIZE) / 1048576.0);
 }
 
 void memory(void) {

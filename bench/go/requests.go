@@ -60,7 +60,7 @@ func inParallel(goroutines int, call func()) func(count int) {
 func requests() {
 	client, url := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 32}}, os.Getenv("BENCH_URL")+path
 	ours, theirs := poster(), func() { postByHand(client, url) }
-	compare("Requests, Go, one at a time", "net/http", nil, 15, 2000, inParallel(1, ours), inParallel(1, theirs))
+	compare("Requests, Go, blocking", "net/http", nil, 15, 2000, inParallel(1, ours), inParallel(1, theirs))
 	compare("Requests, Go, 32 at once", "net/http", nil, 15, 5000, inParallel(32, ours), inParallel(32, theirs))
 }
 
@@ -121,5 +121,5 @@ func silence(calls int) {
 func reportMemory(work string) {
 	debug.FreeOSMemory()
 	pages := must(strconv.Atoi(strings.Fields(string(must(os.ReadFile("/proc/self/statm"))))[1]))
-	report(map[string]any{"work": work, "ours": round(float64(pages*os.Getpagesize()) / 1e6), "unit": "MB"})
+	report(map[string]any{"work": work, "ours": round(float64(pages*os.Getpagesize()) / (1 << 20)), "unit": "MiB"})
 }

@@ -50,7 +50,7 @@ final class Bench {
     }
 
     static void print(String work, String peer, double[] figures, String unit, double ratio, Double target) {
-        String row = "{'work': '%s, JVM', 'peer': '%s', 'ours': %.2f, 'theirs': %.2f, 'unit': '%s', 'ratio': %.2f, "
+        String row = "{'work': '%s', 'peer': '%s', 'ours': %.2f, 'theirs': %.2f, 'unit': '%s', 'ratio': %.2f, "
                 + "'target': %s}%n";
         System.out.printf(Locale.ROOT, row.replace('\'', '"'), work, peer, figures[0], figures[1], unit, ratio, target);
     }

@@ -71,8 +71,8 @@ final class Requests {
     private static void compare(int threads, String peer, Callable<Integer> ours, Callable<Integer> theirs)
             throws Exception {
         double[] rates = Bench.interleave(7, () -> rate(threads, ours), () -> rate(threads, theirs));
-        String work = threads == 1 ? "Requests, blocking" : "Requests, " + threads + " at once";
-        Bench.print(work, peer, rates, "req/s", rates[0] / rates[1], null);
+        String work = threads == 1 ? "Requests, JVM, blocking" : "Requests, JVM, " + threads + " at once";
+        Bench.print(work, peer, rates, "requests/s", rates[0] / rates[1], null);
     }
 
     private static double rate(int threads, Callable<Integer> call) throws Exception {

@@ -61,7 +61,7 @@ final class Verify {
     private static void compare(String work, String peer, Double target, Callable<?> ours, Callable<?> theirs)
             throws Exception {
         double[] times = Bench.interleave(21, () -> micros(ours), () -> micros(theirs));
-        Bench.print(work, peer, times, "us", times[1] / times[0], target);
+        Bench.print(work + ", JVM", peer, times, "us", times[1] / times[0], target);
     }
 
     private static double micros(Callable<?> verify) throws Exception {

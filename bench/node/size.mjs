@@ -7,26 +7,18 @@ import { interleave, PACKAGE, print } from "./common.mjs";
 
 /**
  * Inside the package's folder, its own name resolves as it does in a project that has installed it.
- * @param {string} type
- * @param {string} load
  * @returns {number} Milliseconds.
  */
-function timeToLoad(type, load) {
-  const source = `const began = process.hrtime.bigint(); ${load}; console.log(Number(process.hrtime.bigint() - began))`;
-  return (
-    Number(execFileSync(process.execPath, [`--input-type=${type}`, "-e", source], { cwd: PACKAGE })) / 1e6
-  );
+function timeToImport() {
+  const source = `const began = process.hrtime.bigint();
+    await import("signwire");
+    console.log(Number(process.hrtime.bigint() - began))`;
+  const nanos = execFileSync(process.execPath, ["--input-type=module", "-e", source], { cwd: PACKAGE });
+  return Number(nanos) / 1e6;
 }
 
-const [imported, required] = await interleave(
-  [
-    () => timeToLoad("module", 'await import("signwire")'),
-    () => timeToLoad("commonjs", 'require("signwire")'),
-  ],
-  21,
-);
+const [imported] = await interleave([timeToImport], 21);
 print({ work: "Import, Node", ours: imported, unit: "ms" });
-print({ work: "Require, Node", ours: required, unit: "ms" });
 
 const packed = execFileSync("npm", ["pack", "--dry-run", "--json", "--ignore-scripts"], { cwd: PACKAGE });
 const [{ size, unpackedSize }] = JSON.parse(String(packed));

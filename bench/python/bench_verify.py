@@ -65,7 +65,7 @@ def against_standardwebhooks() -> None:
 def against_bare_hmac() -> None:
     verifier, body, headers = delivery("stripe", 1024 * 1024)
     key = SECRET.encode()
-    race("1 MiB", "bare HMAC", lambda: verifier.verify(body, headers), lambda: hmac.digest(key, body, "sha256"), 0.9)
+    race("1 MiB", "bare HMAC", lambda: verifier.verify(body, headers), lambda: hmac.digest(key, body, "sha256"), 0.91)
 
 
 against_stripe()

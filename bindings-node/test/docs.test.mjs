@@ -18,7 +18,7 @@ for (const { 1: source, index } of examples) {
     const { baseUrl, keyId, secret } = (await sandbox(t, "clearhold")).options;
     Object.assign(process.env, {
       API_URL: baseUrl,
-      API_KEY: keyId,
+      API_KEY_ID: keyId,
       API_SECRET: secret,
       WEBHOOK_SECRET: SECRET,
     });

@@ -1,13 +1,14 @@
-"""The examples of docs/python.md, run in order as one program."""
+"""The examples of a page, run in order as one program."""
 
 import re
 
+import pytest
 from support import ROOT, SECRET, run_python
 
 
-def test_the_examples_run_and_print_what_they_say(sandbox, monkeypatch, tmp_path):
+@pytest.fixture
+def environment(sandbox, monkeypatch, tmp_path):
     server = sandbox()
-    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs/python.md").read_text("utf-8"), re.S | re.M)
     variables = {
         "API_URL": server.url,
         "API_KEY_ID": server.credentials["key_id"],
@@ -19,7 +20,30 @@ def test_the_examples_run_and_print_what_they_say(sandbox, monkeypatch, tmp_path
     }
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
-    source = "\n".join(blocks)
+
+
+def examples(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M))
+
+
+def printed(source):
+    return run_python("exec(text, {'__name__': '__main__'})", text=source).splitlines()
+
+
+@pytest.mark.usefixtures("environment")
+def test_the_examples_run_and_print_what_they_say():
+    source = examples("docs/python.md")
     expected = re.findall(r"print\(.*\)  # (.*)", source)
     assert len(expected) > 5
-    assert run_python("exec(text, {'__name__': '__main__'})", text=source).splitlines() == expected
+    assert printed(source) == expected
+
+
+@pytest.mark.usefixtures("environment")
+def test_the_readme_pays_and_handles_a_delivery_once():
+    then = """
+from signwire import Sender
+body = b'{"id": "evt_1"}'
+headers = Sender("stripe", secrets=env["WEBHOOK_SECRET"]).sign("https://shop.example/", body)
+print(escrow["data"], receive(body, headers), receive(body, headers), receive(b"{}", headers))
+"""
+    assert printed(examples("README.md") + then) == ["{'id': 'evt_1'}", "{'amount': '10.00'} 200 200 401"]
