@@ -74,9 +74,10 @@ pub unsafe extern "C" fn signwire_client_send(
             call = call.cancel_token(cancel);
         }
         let method = cfg!(debug_assertions).then_some(request.method.text("method")?).map(str::to_owned);
+        let call = call.send();
         Ok(async move {
             planted_panic(method.as_deref());
-            Ok(call.send().await?)
+            Ok(call.await?)
         })
     };
     let convert = |response| record::new(|keep| signwire_response::new(response, keep));

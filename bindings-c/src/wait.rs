@@ -99,7 +99,7 @@ pub unsafe fn wait<F: Future<Output = Result<()>> + Send + 'static>(
 /// Waits for `work`. It runs on the library's threads, since on the caller's it could raise SIGPIPE.
 pub fn block<T: Send + 'static>(work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
     let runtime = threads::runtime()?;
-    let ended = runtime::block_on(async { runtime.spawn(catching(work)).await }, || ())?;
+    let ended = runtime::block_on(async { runtime.spawn(catching(work)).await })?;
     ended.map_err(|error| Failure::internal(error.to_string()))?
 }
 

@@ -82,6 +82,19 @@ static void a_token_that_is_already_cancelled_sends_nothing(void) {
     sandbox_stop(&box);
 }
 
+static void closing_lets_a_call_that_was_just_started_finish(void) {
+    sandbox box = sandbox_start("clearhold", NULL);
+    call one;
+    prepare(&one, client_from(sandbox_options(&box)));
+    start(&one, "POST", NULL, on_done);
+    signwire_client_close(one.client);
+    sem_wait(&one.done);
+    OK(one.error);
+    signwire_response_free(one.response);
+    signwire_client_free(one.client);
+    sandbox_stop(&box);
+}
+
 static void block(call *one) {
     signwire_request request = request_for("GET", "/v1/escrows");
     signwire_response *response;
@@ -227,6 +240,7 @@ int main(void) {
     TEST(a_claim_is_released_if_freed_and_can_be_settled_from_a_callback);
     TEST(cancelling_a_backoff_keeps_the_outcome_and_handles_free_in_any_order);
     TEST(a_token_that_is_already_cancelled_sends_nothing);
+    TEST(closing_lets_a_call_that_was_just_started_finish);
     TEST(a_blocking_call_inside_a_callback_is_refused);
     TEST(a_panic_on_the_librarys_thread_reaches_the_callback);
     TEST(threads_share_a_client_while_cancellation_races_completion);

@@ -35,9 +35,12 @@ impl Caller {
                 (given.read("method", method, convert::text)?, given.read("path", path, convert::text)?);
             let request = given.apply(self.0.request(method, path), Some(options), request_option)?;
             let reporter = self.1.clone();
-            let call = |token| async move {
-                reporter.catch_up();
-                request.cancel_token(token).send().await.map(|reply| Response::from(&reply))
+            let call = |token| {
+                let call = request.cancel_token(token).send();
+                async move {
+                    reporter.catch_up();
+                    call.await.map(|reply| Response::from(&reply))
+                }
             };
             Ok(Job::stoppable(call, |py, response| plain(py, response)))
         })

@@ -172,9 +172,9 @@ impl NativeClient {
             .given(call.deadline, RequestBuilder::deadline);
         mailbox::start_with(
             ticket,
-            |token| async move {
-                let response = request.cancel_token(token).send().await?;
-                Ok(Ending::Replied { reply: Reply::from(&response) })
+            |token| {
+                let call = request.cancel_token(token).send();
+                async { Ok(Ending::Replied { reply: Reply::from(&call.await?) }) }
             },
             |problem| problem.in_doubt(key),
         );

@@ -13,7 +13,7 @@ pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 /// Waits for something of the core's that has no blocking form.
 pub fn wait<T>(future: impl Future<Output = std::result::Result<T, impl Into<SignwireError>>>) -> Result<T> {
-    Ok(runtime::block_on(future, || ()).map_err(SignwireError::from)?.map_err(Into::<SignwireError>::into)?)
+    Ok(runtime::block_on(future).map_err(SignwireError::from)?.map_err(Into::<SignwireError>::into)?)
 }
 
 pub struct Failure {

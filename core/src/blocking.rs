@@ -65,15 +65,8 @@ impl Client {
 impl RequestBuilder<Client> {
     /// Makes the call, with as many attempts as are safe and allowed. Anything but success is an error.
     pub fn send(self) -> Result<Response, RequestError> {
-        RequestBuilder { client: self.client.0, request: self.request }.send_blocking(|| ())
-    }
-}
-
-impl RequestBuilder<crate::Client> {
-    /// For bindings: makes the call on this thread, and calls `tick` every 50 ms while it waits.
-    #[doc(hidden)]
-    pub fn send_blocking(self, tick: impl FnMut()) -> Result<Response, RequestError> {
-        runtime::block_on(self.send(), tick).unwrap_or_else(|error| {
+        let call = RequestBuilder { client: self.client.0, request: self.request }.send();
+        runtime::block_on(call).unwrap_or_else(|error| {
             let code = match error {
                 CannotBlock::InCallback => ErrorCode::InvalidRequest,
                 CannotBlock::NoRuntime(_) => ErrorCode::Internal,
@@ -139,5 +132,5 @@ impl Sender {
 }
 
 fn wait<F: Future>(future: F) -> Result<F::Output, SignwireError> {
-    Ok(runtime::block_on(future, || ())?)
+    Ok(runtime::block_on(future)?)
 }

@@ -6,15 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
-use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 use tokio::runtime::{Builder, Handle, Runtime};
 
 use crate::error::{ConfigError, ErrorCode, SignwireError};
 
-/// How often `block_on` lets its caller look for an interrupt.
-const TICK: Duration = Duration::from_millis(50);
 const MAX_WORKERS: usize = 4;
 
 thread_local! {
@@ -139,9 +136,8 @@ pub fn current() -> std::io::Result<Handle> {
     Handle::try_current().or_else(|_| handle())
 }
 
-/// Runs `future` on the calling thread, with the runtime doing its I/O. While it waits, `tick` is called
-/// every 50 ms: a binding looks for Ctrl-C there, and cancels the call.
-pub fn block_on<F: Future>(future: F, mut tick: impl FnMut()) -> Result<F::Output, CannotBlock> {
+/// Runs `future` on the calling thread, with the runtime doing its I/O.
+pub fn block_on<F: Future>(future: F) -> Result<F::Output, CannotBlock> {
     let handle = handle()?;
     if BUSY.replace(true) {
         return Err(CannotBlock::InCallback);
@@ -150,19 +146,12 @@ pub fn block_on<F: Future>(future: F, mut tick: impl FnMut()) -> Result<F::Outpu
     let waker = Waker::from(Arc::new(Unpark(thread::current())));
     // The caller may be a task of another runtime, whose budget must not stall this future.
     let mut future = pin!(tokio::task::unconstrained(future));
-    let mut next_tick = Instant::now() + TICK;
+    let _context = handle.enter();
     loop {
-        {
-            let _context = handle.enter();
-            if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
-                return Ok(output);
-            }
+        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            return Ok(output);
         }
-        thread::park_timeout(next_tick.saturating_duration_since(Instant::now()));
-        if Instant::now() >= next_tick {
-            tick();
-            next_tick = Instant::now() + TICK;
-        }
+        thread::park();
     }
 }
 

@@ -31,8 +31,7 @@ struct Event<'a> {
 
 impl Webhooks {
     pub fn start(url: String, sender: Sender) -> Result<Self, SandboxError> {
-        let checked =
-            runtime::block_on(sender.check_url(&url), || ()).unwrap_or_else(|error| Err(error.into()));
+        let checked = runtime::block_on(sender.check_url(&url)).unwrap_or_else(|error| Err(error.into()));
         checked.map_err(|error| SandboxError::Invalid(format!("cannot send webhooks: {error}")))?;
         let (events, mut waiting) = mpsc::unbounded_channel::<(String, String)>();
         runtime::handle()?.spawn(async move {

@@ -158,15 +158,17 @@ impl RequestBuilder<Client> {
     /// Makes the call, with as many attempts as are safe and allowed. Anything but success is an error.
     ///
     /// Dropping the future stops the call but loses its outcome; a [`CancelToken`] keeps it.
-    pub async fn send(self) -> Result<Response, RequestError> {
+    pub fn send(self) -> impl Future<Output = Result<Response, RequestError>> + Send + 'static {
         let Self { client, mut request } = self;
-        let live = client
-            .0
-            .live()
-            .map_err(|error| RequestError::not_sent(error.code(), error, request.idempotency_key.clone()))?;
-        let cancel = request.cancel.take();
-        let prepared = Prepared::new(&client.0.settings, request)?;
-        call::run(&client.0, &live, &prepared, cancel).await
+        // Now, and not at the first poll, so that a call that was spawned before `close` is in progress.
+        let live = client.0.live();
+        async move {
+            let key = &request.idempotency_key;
+            let live = live.map_err(|error| RequestError::not_sent(error.code(), error, key.clone()))?;
+            let cancel = request.cancel.take();
+            let prepared = Prepared::new(&client.0.settings, request)?;
+            call::run(&client.0, &live, &prepared, cancel).await
+        }
     }
 }
 

@@ -157,3 +157,13 @@ async fn a_callback_that_panics_does_not_change_the_outcome() {
     let client = sandbox.client().on_event(|_| panic!("on purpose")).build().unwrap();
     assert_eq!(client.post("/v1/escrows").send().await.unwrap().attempts(), 2);
 }
+
+#[tokio::test(start_paused = true)]
+async fn closing_spares_a_call_that_was_spawned_and_has_not_yet_run() {
+    let sandbox = Sandbox::builder("clearhold").script(faults("503")).simulate().unwrap();
+    let client = sandbox.client().build().unwrap();
+    let earlier = tokio::spawn(client.post("/v1/escrows").send());
+    client.close();
+    assert_eq!(client.post("/v1/escrows").send().await.unwrap_err().code(), ErrorCode::Closed);
+    assert_eq!(earlier.await.unwrap().unwrap().attempts(), 2);
+}
