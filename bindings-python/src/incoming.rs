@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use crate::convert::{self, Converted, Given, Object, Problem, each_pair, each_value, type_name};
 
 /// Below this, hashing a body takes less time than getting the GIL back might.
-const DETACH_BYTES: usize = 64 * 1024;
+pub const DETACH_BYTES: usize = 64 * 1024;
 
 /// The names and values that are wanted, kept alive so that their bytes can be borrowed.
 pub struct Held<'py>(SmallVec<[(Object<'py>, Object<'py>); 4]>);

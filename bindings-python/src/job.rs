@@ -1,4 +1,4 @@
-//! Work that runs on the core's runtime while a Python thread or task waits for its news.
+//! Work that runs on a runtime while a Python thread or task waits for its news.
 
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,10 +10,12 @@ use std::time::Duration;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use signwire::internal::runtime;
+use signwire::internal::runtime::{self, CannotBlock};
 use signwire::{CancelToken, ErrorCode, SignwireError};
+use tokio::time::timeout;
 
 use crate::convert::Object;
+use crate::driver::Driver;
 use crate::errors::{exception, guard, panicked, raise};
 use crate::mailbox::Mailbox;
 use crate::news::{CURRENT, Desk, Finish, lock};
@@ -41,6 +43,10 @@ pub fn plain<'py, T: IntoPyObject<'py>>(py: Python<'py>, value: T) -> PyResult<O
 /// The `ToPython` of work that has no result.
 pub fn nothing(py: Python<'_>, (): ()) -> PyResult<Object<'_>> {
     Ok(py.None().into_bound(py))
+}
+
+fn internal(py: Python<'_>, message: impl ToString) -> PyErr {
+    exception(py, "SignwireError", ErrorCode::Internal, &message.to_string(), None)
 }
 
 impl Job {
@@ -80,24 +86,23 @@ impl Job {
         job
     }
 
-    fn start(&self, py: Python<'_>) -> PyResult<()> {
-        let failed = |message: &str| exception(py, "SignwireError", ErrorCode::Internal, message, None);
+    /// The task to spawn, unless that was done before.
+    fn start(&self, py: Python<'_>) -> PyResult<Option<impl Future<Output = ()> + Send + use<>>> {
         let Some(mut work) = lock(&self.unstarted).take() else {
             return match self.inherited() {
-                true => Err(failed("this call began before a fork, and goes on in the parent process only")),
-                false => Ok(()),
+                true => {
+                    Err(internal(py, "this call began before a fork, and goes on in the parent process only"))
+                }
+                false => Ok(None),
             };
         };
-        let runtime =
-            runtime::handle().map_err(|error| failed(&runtime::CannotBlock::from(error).to_string()))?;
         let work = poll_fn(move |context| {
             let finish = catch_unwind(AssertUnwindSafe(|| work.as_mut().poll(context)))
                 .unwrap_or_else(|panic| Poll::Ready(Box::new(move |py| Err(panicked(py, &*panic)))));
             finish.map(|finish| CURRENT.with(|desk| desk.finish(finish)))
         });
         self.process.store(std::process::id(), Ordering::Relaxed);
-        runtime.spawn(CURRENT.scope(self.desk.clone(), work));
-        Ok(())
+        Ok(Some(CURRENT.scope(self.desk.clone(), work)))
     }
 
     /// Whether it is a forked child's copy of a job in progress, whose locks may be held for ever.
@@ -112,14 +117,23 @@ impl Job {
     /// Waits for news for at most `seconds`, without the GIL. The result is that of `ended`.
     fn wait(&self, py: Python<'_>, seconds: f64) -> PyResult<bool> {
         guard(py, || {
-            self.start(py)?;
-            Ok(py.detach(|| self.desk.wait(Duration::from_secs_f64(seconds)).ended()))
+            let driver = Driver::get().map_err(|error| internal(py, CannotBlock::from(error)))?;
+            let task = self.start(py)?;
+            let until = async {
+                task.into_iter().for_each(|task| driver.spawn(task));
+                _ = timeout(Duration::from_secs_f64(seconds), self.desk.wait()).await;
+            };
+            py.detach(|| driver.drive(until));
+            Ok(self.ended())
         })
     }
 
     /// Has its number, which is returned, posted to `mailbox` once there is news.
     fn watch(&self, py: Python<'_>, mailbox: &Mailbox) -> PyResult<u64> {
-        guard(py, || self.start(py))?;
+        guard(py, || {
+            let runtime = runtime::handle().map_err(|error| internal(py, CannotBlock::from(error)))?;
+            Ok(self.start(py)?.map(|task| runtime.spawn(task)))
+        })?;
         let mut news = self.desk.news();
         match news.any() {
             true => mailbox.0.post(self.number),

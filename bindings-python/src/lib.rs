@@ -5,6 +5,7 @@
 
 mod client;
 mod convert;
+mod driver;
 mod errors;
 mod inbox;
 mod incoming;
@@ -12,6 +13,7 @@ mod job;
 mod json;
 mod mailbox;
 mod news;
+mod plain;
 mod profile;
 mod records;
 mod response;

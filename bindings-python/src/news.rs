@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use pyo3::prelude::*;
 use signwire::Event;
 use signwire::internal::runtime::PerProcess;
+use tokio::sync::Notify;
 
 use crate::convert::Object;
 use crate::mailbox::Slot;
@@ -28,7 +28,7 @@ tokio::task_local! {
 #[derive(Default)]
 pub struct Desk {
     news: Mutex<News>,
-    arrived: Condvar,
+    arrived: Notify,
 }
 
 #[derive(Default)]
@@ -60,10 +60,11 @@ impl Desk {
         lock(&self.news)
     }
 
-    /// Blocks until there is news, for at most `patience`.
-    pub fn wait(&self, patience: Duration) -> MutexGuard<'_, News> {
-        let waited = self.arrived.wait_timeout_while(self.news(), patience, |news| !news.any());
-        waited.unwrap_or_else(PoisonError::into_inner).0
+    /// Waits until there is news.
+    pub async fn wait(&self) {
+        while !self.news().any() {
+            self.arrived.notified().await;
+        }
     }
 
     pub fn finish(&self, finish: Finish) {

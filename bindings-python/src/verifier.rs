@@ -12,7 +12,7 @@ use crate::errors::{guard, raise};
 use crate::incoming::{self, Held};
 use crate::profile::{self, Profile};
 use crate::records::{self, fields};
-use crate::{json, secret};
+use crate::{json, plain, secret};
 
 /// Verifies a provider's webhooks. Build it once and share it.
 #[pyclass(frozen, module = "signwire")]
@@ -63,10 +63,16 @@ impl Verifier {
         let py = body.py();
         guard(py, || {
             let (body, options) = (incoming::body(body)?, incoming::options([url, method, remote_ip, now])?);
-            let held = Held::new(headers, |name| self.0.reads_header(name))?;
-            let headers = held.pairs();
-            let verify = || self.0.verify_with(&*body, &headers[..], options).map(|hook| hook.map_body(drop));
-            let hook = incoming::hash(py, &body, verify);
+            let small = body.len() < incoming::DETACH_BYTES;
+            let hook = match small.then(|| plain::verify(&self.0, &body, headers, options)).flatten() {
+                Some(hook) => hook,
+                None => {
+                    let held = Held::new(headers, |name| self.0.reads_header(name))?;
+                    let headers = held.pairs();
+                    let verify = || self.0.verify_with(&*body, &headers[..], options);
+                    incoming::hash(py, &body, || verify().map(|hook| hook.map_body(drop)))
+                }
+            };
             Webhook::new(py, hook.map_err(|error| raise(py, error))?, body)
         })
     }

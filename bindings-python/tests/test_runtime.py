@@ -5,6 +5,7 @@ import contextvars
 import gc
 import os
 import signal
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -313,3 +314,27 @@ def test_a_panic_is_an_ordinary_error(sandbox):
         asyncio.run(_asyncio.run(_native._panic(True)))
     with refused(RequestError, "client_error"):
         sandbox(faults=["404"]).client().get("/")
+
+
+def test_a_connection_that_closed_between_two_blocking_calls_is_not_reused():
+    """Paket repeats nothing, so a call that was written to the dead connection would end `unknown`."""
+
+    def call_and_hang_up(calling):
+        with server.accept()[0] as connection:
+            while not connection.recv(4096).endswith(b"\r\n\r\n"):
+                pass
+            connection.sendall(b"HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n")
+            return calling.result(PATIENCE).attempts
+
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
+        server.settimeout(10)
+        url = f"http://127.0.0.1:{server.getsockname()[1]}"
+        client = Client("paket", base_url=url, key_id="key", secret="s3cret", rate_limit=False)
+        assert [call_and_hang_up(pool.submit(client.post, "/")) for _ in range(50)] == [1] * 50
+
+
+def test_further_attempts_go_on_while_a_blocking_caller_is_in_its_callback(sandbox):
+    server, executed = sandbox(faults=["503:0"]), []
+    client = server.client(on_event=lambda _: executed.append(until(server.ledger)))
+    assert client.post("/").attempts == 2
+    assert len(executed) == 1

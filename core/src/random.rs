@@ -2,10 +2,16 @@
 
 /// Sixteen random bytes.
 pub fn bytes() -> [u8; 16] {
-    let mut bytes = [0; 16];
-    // Carrying on without randomness would repeat nonces and idempotency keys.
-    getrandom::fill(&mut bytes).expect("the operating system's random source failed");
+    let [bytes] = blocks();
     bytes
+}
+
+/// Several times sixteen, for the price of one system call.
+pub fn blocks<const N: usize>() -> [[u8; 16]; N] {
+    let mut blocks = [[0; 16]; N];
+    // Carrying on without randomness would repeat nonces and idempotency keys.
+    getrandom::fill(blocks.as_flattened_mut()).expect("the operating system's random source failed");
+    blocks
 }
 
 /// A number that no other holder of a lease will have.

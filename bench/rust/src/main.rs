@@ -26,7 +26,7 @@ fn main() {
 fn compare(
     work: &str,
     peer: &str,
-    target: f64,
+    target: Option<f64>,
     count: usize,
     mut ours: impl FnMut(),
     mut theirs: impl FnMut(),

@@ -1,8 +1,15 @@
-//! Clearhold POSTs to nginx, beside unsigned ones from reqwest.
+//! Clearhold POSTs to nginx, beside reqwest's: unsigned, and signed by hand.
 
+use std::time::SystemTime;
+
+use hmac::{Hmac, KeyInit, Mac};
+use http::header::CONTENT_TYPE;
+use reqwest::RequestBuilder;
+use sha2::{Digest, Sha256};
 use signwire::Client;
 use tokio::runtime::Runtime;
 use tokio::task::JoinSet;
+use uuid::Uuid;
 
 use crate::{body, compare, figure};
 
@@ -13,20 +20,39 @@ pub fn rate(runtime: &Runtime) {
     let (client, body) = (client(), body(1024));
     _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let (bare, url) = (reqwest::Client::builder().no_proxy().build().unwrap(), base_url() + "/v1/escrows");
-    let (url, same_body) = (reqwest::Url::parse(&url).unwrap(), body.clone());
-    let theirs = move || {
-        let request =
-            bare.post(url.clone()).header("content-type", "application/json").body(same_body.clone());
-        async { drop(request.send().await.unwrap().error_for_status().unwrap().bytes().await.unwrap()) }
-    };
-    compare(
-        "Requests, Rust, 32 at once",
-        "bare reqwest, unsigned",
-        0.9,
-        CALLS,
-        || runtime.block_on(pay(&client, CALLS, AT_ONCE)),
-        || runtime.block_on(repeat(CALLS, AT_ONCE, theirs.clone())),
-    );
+    let url = reqwest::Url::parse(&url).unwrap();
+    let key = Hmac::<Sha256>::new_from_slice(b"secret").unwrap();
+    for (peer, target, key) in [("bare reqwest, unsigned", Some(0.9), None), ("reqwest", None, Some(key))] {
+        let (bare, url, body) = (bare.clone(), url.clone(), body.clone());
+        let theirs = move || {
+            let mut request =
+                bare.post(url.clone()).header(CONTENT_TYPE, "application/json").body(body.clone());
+            if let Some(key) = &key {
+                request = sign_by_hand(request, key.clone(), &body);
+            }
+            async { drop(request.send().await.unwrap().error_for_status().unwrap().bytes().await.unwrap()) }
+        };
+        compare(
+            "Requests, Rust, 32 at once",
+            peer,
+            target,
+            CALLS,
+            || runtime.block_on(pay(&client, CALLS, AT_ONCE)),
+            || runtime.block_on(repeat(CALLS, AT_ONCE, theirs.clone())),
+        );
+    }
+}
+
+fn sign_by_hand(request: RequestBuilder, key: Hmac<Sha256>, body: &[u8]) -> RequestBuilder {
+    let timestamp = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let (nonce, digest) = (Uuid::new_v4().to_string(), const_hex::encode(Sha256::digest(body)));
+    let tag = key.chain_update(format!("POST\n/v1/escrows\n{timestamp}\n{nonce}\n{digest}")).finalize();
+    request
+        .header("idempotency-key", Uuid::new_v4().to_string())
+        .header("x-api-key", "key")
+        .header("x-timestamp", timestamp)
+        .header("x-nonce", nonce)
+        .header("x-signature", const_hex::encode(tag.into_bytes()))
 }
 
 pub async fn memory() {

@@ -38,7 +38,7 @@ pub fn run() {
         compare(
             &format!("Verify {name}, Rust"),
             "bare HMAC",
-            1.0 / most,
+            Some(1.0 / most),
             count,
             || {
                 (0..count)

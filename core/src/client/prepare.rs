@@ -22,6 +22,8 @@ pub struct Prepared {
     /// Whether the provider honours a key on this route.
     pub honoured: bool,
     pub repeat: Repeat,
+    /// Randomness for the first attempt's nonce, and for no other.
+    pub first_nonce: [u8; 16],
     pub timeout: Duration,
     pub deadline: Option<Duration>,
 }
@@ -63,8 +65,10 @@ impl Prepared {
         let below_base = &url.path()[settings.base.prefix().len()..];
         let honoured = [below_base, url.path()].iter().any(|path| spec.idempotency.honours(&method, path));
         let key_given = request.idempotency_key.is_some() || headers.contains_key(&spec.idempotency.header);
-        let idempotency_key = put_key(&spec.idempotency, &mut headers, request.idempotency_key, honoured)
-            .map_err(|problem| (ErrorCode::InvalidIdempotencyKey, problem))?;
+        let [for_key, first_nonce] = random::blocks();
+        let idempotency_key =
+            put_key(&spec.idempotency, &mut headers, request.idempotency_key, honoured.then_some(for_key))
+                .map_err(|problem| (ErrorCode::InvalidIdempotencyKey, problem))?;
         for name in settings.headers.keys() {
             if !headers.contains_key(name) {
                 settings
@@ -88,6 +92,7 @@ impl Prepared {
             key_given,
             honoured,
             repeat,
+            first_nonce,
             timeout: timeout.unwrap_or(settings.timeout).min(MAX_DURATION),
             deadline: deadline.or(settings.deadline).map(|deadline| deadline.min(MAX_DURATION)),
         })
@@ -104,11 +109,12 @@ pub fn check_headers(headers: &HeaderMap, scheme: &Scheme) -> Result<(), String>
 }
 
 /// Chooses the call's key, checks it and writes its header. A key that came as a header counts as given.
+/// If none is given, one is made from any `random` bytes.
 fn put_key(
     spec: &IdempotencySpec,
     headers: &mut HeaderMap,
     mut key: Option<String>,
-    honoured: bool,
+    random: Option<[u8; 16]>,
 ) -> Result<Option<String>, String> {
     for value in headers.get_all(&spec.header) {
         let text = String::from_utf8_lossy(value.as_bytes());
@@ -120,7 +126,7 @@ fn put_key(
             ));
         }
     }
-    let Some(key) = key.or_else(|| honoured.then(|| format_key(spec, random::bytes()))) else {
+    let Some(key) = key.or_else(|| random.map(|bytes| format_key(spec, bytes))) else {
         return Ok(None);
     };
     spec.check_key(&key)

@@ -87,7 +87,7 @@ fn flaw(target: &str, path: &str) -> Option<&'static str> {
     };
     if target.contains(|c: char| c.is_ascii_control()) {
         Some("has a line break or another control character")
-    } else if path.starts_with("//") || path.split_once(":/").is_some_and(|(scheme, _)| !scheme.contains('/'))
+    } else if path.starts_with("//") || path.split_once('/').is_some_and(|(scheme, _)| scheme.ends_with(':'))
     {
         Some("names a host, but credentials go only to base_url; give a path such as /v1/orders")
     } else if path.contains('\\') {

@@ -28,6 +28,13 @@ const RESET: [&str; 3] = ["x-ratelimit-reset", "ratelimit-reset", "x-rate-limit-
 /// Reads the profile's headers, the `X-RateLimit-*` family and every draft of the IETF's. A time is read
 /// against the reply's `Date` or, without one, against `now`. Malformed fields are ignored.
 pub fn read(headers: &HeaderMap, spec: &RateLimitSpec, now: Duration) -> Option<RateLimit> {
+    // Many replies have none of them, and one pass tells that faster than a look for each.
+    let owns = [&spec.limit_header, &spec.remaining_header, &spec.reset_header];
+    let standard = |name: &str| name.strip_prefix("x-").unwrap_or(name).starts_with("rate");
+    headers
+        .keys()
+        .find(|name| standard(name.as_str()) || owns.iter().any(|own| own.as_ref() == Some(name)))?;
+
     let field = |own: &Option<HeaderName>, standard: [&str; 3]| {
         let own = own.as_ref().and_then(|name| headers.get(name));
         own.or_else(|| standard.iter().find_map(|name| headers.get(*name)))?.to_str().ok()

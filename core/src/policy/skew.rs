@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
-use http::HeaderMap;
 use http::header::AGE;
+use http::{HeaderMap, HeaderName};
 
 use super::retry_after::reply_date;
 
 /// How far a reply's `Date` may disagree before we follow it, unless the signature was refused.
 const SLACK_MS: i64 = 2000;
+
+static CACHE: HeaderName = HeaderName::from_static("x-cache");
+static REPLAYED: HeaderName = HeaderName::from_static("idempotent-replayed");
 
 /// Whether the reply is a stored one, so that its `Date` and limit headers tell nothing about now.
 pub fn is_cached(headers: &HeaderMap) -> bool {
@@ -17,8 +20,8 @@ pub fn is_cached(headers: &HeaderMap) -> bool {
     };
     // Some gateways put `Age: 0` on every reply that they have just fetched.
     headers.get(AGE).is_some_and(|age| age != "0")
-        || headers.get("x-cache").is_some_and(hit)
-        || headers.get("idempotent-replayed").is_some_and(|replayed| replayed == "true")
+        || headers.get(&CACHE).is_some_and(hit)
+        || headers.get(&REPLAYED).is_some_and(|replayed| replayed == "true")
 }
 
 /// The milliseconds to add to our clock, if the reply shows that `offset` is wrong. `sent` and `received`

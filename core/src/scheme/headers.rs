@@ -72,6 +72,26 @@ pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
             .all(|(&given, &wanted)| given.to_ascii_lowercase() == wanted || (given, wanted) == (b'_', b'-'))
 }
 
+/// One bit for each length, modulo 64, that some names can have. It rules out most other names at a glance.
+#[derive(Clone, Copy)]
+pub struct Lengths(u64);
+
+impl Lengths {
+    pub fn of<'a>(names: impl IntoIterator<Item = &'a HeaderName>) -> Self {
+        let lengths = names.into_iter().map(|name| name.as_str().len());
+        Self(lengths.fold(0, |bits, length| bits | Self::bit(length) | Self::bit(length + "HTTP_".len())))
+    }
+
+    #[inline]
+    pub fn admit(self, name: &[u8]) -> bool {
+        self.0 & Self::bit(name.len()) != 0
+    }
+
+    fn bit(length: usize) -> u64 {
+        1 << (length % 64)
+    }
+}
+
 /// The first value of the header `name`.
 pub fn first_value<'a>(headers: &'a dyn Headers, name: &HeaderName) -> Option<&'a [u8]> {
     let mut first = None;

@@ -24,7 +24,7 @@ mod write;
 use http::HeaderName;
 
 pub use credentials::Credentials;
-pub use headers::{Headers, first_value, same_name};
+pub use headers::{Headers, Lengths, first_value, same_name};
 pub use message::{Message, UrlParts};
 pub use sign::{SignedRequest, Stamp, unsigned};
 pub use time::since_epoch;
@@ -131,6 +131,7 @@ impl Scheme {
     }
 
     /// Whether the sender chooses which headers are signed.
+    #[inline]
     pub fn reads_any_header(&self) -> bool {
         self.plan.any_header
     }

@@ -3,7 +3,7 @@
 use http::HeaderName;
 
 use super::credentials::is_secret;
-use super::headers::same_name;
+use super::headers::{Lengths, same_name};
 use crate::profile::{Direction, Place, Profile, SchemeSpec, Slot, Source, Template};
 use crate::secret::Secret;
 
@@ -29,8 +29,7 @@ pub struct Plan {
     pub lists_signatures: bool,
     /// Each name that a slot may arrive under, with the slot's index.
     pub headers: Vec<(HeaderName, usize)>,
-    /// One bit for each length, modulo 64, that such a name can have. It rules out most other headers.
-    lengths: u64,
+    lengths: Lengths,
 }
 
 impl Plan {
@@ -43,13 +42,10 @@ impl Plan {
         let mask = |test: &dyn Fn(&Slot) -> bool| {
             spec.slots.iter().rfold(0, |mask, slot| mask << 1 | u64::from(test(slot)))
         };
-        let (mut headers, mut lengths) = (Vec::new(), 0);
+        let mut headers = Vec::new();
         for (at, slot) in spec.slots.iter().enumerate() {
             let Place::Header(names) = &slot.place else { continue };
-            for name in names {
-                lengths |= bit(name.as_str().len()) | bit(name.as_str().len() + "HTTP_".len());
-                headers.push((name.clone(), at));
-            }
+            headers.extend(names.iter().map(|name| (name.clone(), at)));
         }
         let lists_headers = spec.carries(&Source::SignedHeaders);
         let reads_json = |template: &Template| template.any(&|source, _| matches!(source, Source::Json(_)));
@@ -70,23 +66,19 @@ impl Plan {
                 slot.items.iter().flat_map(|item| &item.parts).any(|part| is_secret(profile, part))
             }),
             lists_signatures: mask(&|slot| slot.separator.is_some() && slot.carries(&Source::Signature)) != 0,
+            lengths: Lengths::of(headers.iter().map(|(name, _)| name)),
             headers,
-            lengths,
         }
     }
 
     /// The index of the slot that the header `name` fills.
     #[inline]
     pub fn slot_of(&self, name: &[u8]) -> Option<usize> {
-        if self.lengths & bit(name.len()) == 0 {
+        if !self.lengths.admit(name) {
             return None;
         }
         self.headers.iter().find(|(wanted, _)| same_name(name, wanted)).map(|(_, at)| *at)
     }
-}
-
-fn bit(length: usize) -> u64 {
-    1 << (length % 64)
 }
 
 /// A provider wants every slot of a request, but a delivery need only have those that the signature

@@ -11,7 +11,7 @@ use super::hook::Webhook;
 use crate::error::{ConfigError, ErrorCode, SignwireError, VerificationError};
 use crate::limits;
 use crate::profile::{Direction, Profile, ProfileSource};
-use crate::scheme::{Credentials, Headers, Message, Scheme, same_name, since_epoch};
+use crate::scheme::{Credentials, Headers, Lengths, Message, Scheme, same_name, since_epoch};
 use crate::secret::Secret;
 
 /// Verifies a provider's webhooks. Build it once and share it: cloning it is cheap.
@@ -31,6 +31,7 @@ struct Inner {
     addresses: AddressCheck,
     max_body_bytes: usize,
     header_names: Vec<HeaderName>,
+    lengths: Lengths,
 }
 
 /// The options of a [`Verifier`].
@@ -124,8 +125,11 @@ impl Verifier {
 
     /// For bindings: whether verifying reads the header `name`, in any of its spellings.
     #[doc(hidden)]
+    #[inline]
     pub fn reads_header(&self, name: &[u8]) -> bool {
-        self.reads_any_header() || self.0.header_names.iter().any(|wanted| same_name(name, wanted))
+        let Inner { scheme, header_names, lengths, .. } = &*self.0;
+        scheme.reads_any_header()
+            || lengths.admit(name) && header_names.iter().any(|wanted| same_name(name, wanted))
     }
 
     /// For bindings: the id in a verified body, where the profile puts it there.
@@ -228,7 +232,8 @@ impl VerifierBuilder {
             AddressCheck::new(self.allowed_ips.as_deref(), &self.trusted_proxies, &scheme.spec.source_ips)?;
         let mut header_names = scheme.header_names();
         header_names.extend((!addresses.trusted_proxies.is_empty()).then_some(FORWARDED_FOR));
-        Ok(Verifier(Arc::new(Inner { scheme, addresses, max_body_bytes: self.max_body_bytes, header_names })))
+        let (lengths, max_body_bytes) = (Lengths::of(&header_names), self.max_body_bytes);
+        Ok(Verifier(Arc::new(Inner { scheme, addresses, max_body_bytes, header_names, lengths })))
     }
 }
 

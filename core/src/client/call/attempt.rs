@@ -41,7 +41,8 @@ impl Call<'_> {
         let Clearance { mut ticket, time, turn } = clearance;
         let (scheme, limit) = (&self.client.settings.scheme, self.prepared.timeout);
         let mut request = self.prepared.draft.clone();
-        let mut stamp = scheme.stamp(time, random::bytes);
+        let unused = (self.progress.attempts == 0).then_some(self.prepared.first_nonce);
+        let mut stamp = scheme.stamp(time, || unused.unwrap_or_else(random::bytes));
         if let Some((_, nonce)) = &turn {
             stamp.nonce = scheme.stamp(*nonce, random::bytes).nonce;
         }
