@@ -10,6 +10,7 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 
 use crate::error::ConfigError;
+use crate::policy::millis;
 use crate::policy::single_use::{UsedStamps, Window};
 use crate::profile::{Direction, NonceFormat, Profile, ProfileSource};
 use crate::scheme::{Credentials, Headers, Scheme, SignedRequest, since_epoch, unsigned};
@@ -105,7 +106,7 @@ impl Signer {
                 used.clear();
             }
         }
-        Ok(used.entry(fingerprint).or_default().take(now, window).unwrap_or(now))
+        Ok(used.entry(fingerprint).or_default().take(now, window, millis(now)).unwrap_or(now))
     }
 }
 

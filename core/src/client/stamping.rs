@@ -93,7 +93,7 @@ impl Turn<'_> {
             Rule::Unused(window) => {
                 let change = move |stamps: &mut Stamps, store_now| {
                     stamps.expires_at = store_now + millis(window.memory());
-                    stamps.used.take(now, window)
+                    stamps.used.take(now, window, store_now)
                 };
                 store.update(&self.key, change, warn).await?
             }

@@ -30,7 +30,6 @@ pub mod single_use;
 pub mod skew;
 
 /// A moment on the store's clock, in milliseconds since the Unix epoch.
-#[cfg(feature = "client")]
 pub type Millis = u64;
 
 /// A random number that tells one holder of a lease from another.
@@ -41,7 +40,6 @@ pub type Token = u64;
 pub const DAY: Millis = 86_400_000;
 
 /// A span in whole milliseconds, rounded up so that no wait is cut short.
-#[cfg(feature = "client")]
 pub fn millis(span: std::time::Duration) -> Millis {
     span.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(Millis::MAX)
 }

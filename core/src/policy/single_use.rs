@@ -4,14 +4,24 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Millis, millis};
 use crate::profile::SchemeSpec;
 
 /// The timestamps that one request has been signed with, as runs of ticks since the epoch. They are a
 /// set and not a high-water mark, because correcting the clock can move it backwards.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct UsedStamps {
-    /// Half-open, sorted and apart.
-    runs: Vec<(u64, u64)>,
+    /// Sorted and apart.
+    runs: Vec<Run>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Run {
+    start: u64,
+    /// The first tick past it.
+    end: u64,
+    /// On the store's clock. Clients disagree about the provider's while only some have corrected theirs.
+    forget_at: Millis,
 }
 
 /// The times that a request may be signed with.
@@ -35,34 +45,35 @@ impl Window {
 }
 
 impl UsedStamps {
-    /// Takes the first unused time from `now` on. If the window has none, the error is how long to wait.
-    pub fn take(&mut self, now: Duration, window: Window) -> Result<Duration, Duration> {
+    /// Takes the first unused time from `wanted` on. If the window has none, the error is how long to wait.
+    pub fn take(&mut self, wanted: Duration, window: Window, now: Millis) -> Result<Duration, Duration> {
         let tick = window.tick.as_micros() as u64;
         let ticks = |span: Duration| span.as_micros() as u64 / tick;
         let time = |ticks: u64| Duration::from_micros(ticks.saturating_mul(tick));
-        let (current, ahead) = (ticks(now), ticks(window.ahead));
-        self.runs.retain(|&(_, end)| end + ticks(window.memory()) > current);
+        let (current, ahead) = (ticks(wanted), ticks(window.ahead));
+        self.runs.retain(|run| run.forget_at > now);
 
-        let at = self.runs.partition_point(|&(_, end)| end < current);
-        let run = self.runs.get(at).filter(|&&(start, _)| start <= current);
-        let free = run.map_or(current, |&(_, end)| end);
+        let at = self.runs.partition_point(|run| run.end < current);
+        let run = self.runs.get(at).filter(|run| run.start <= current).copied();
+        let free = run.map_or(current, |run| run.end);
         if free > current + ahead {
-            return Err(time(free - ahead).saturating_sub(now));
+            return Err(time(free - ahead).saturating_sub(wanted));
         }
-        if run.is_none() {
-            self.runs.insert(at, (free, free));
-        }
-        self.runs[at].1 = free + 1;
-        if self.runs.get(at + 1).is_some_and(|&(start, _)| start == free + 1) {
-            self.runs[at].1 = self.runs.remove(at + 1).1;
-        }
+        let next =
+            self.runs.get(at + usize::from(run.is_some())).filter(|next| next.start == free + 1).copied();
+        let joined = Run {
+            start: run.map_or(free, |run| run.start),
+            end: next.map_or(free + 1, |next| next.end),
+            forget_at: now + millis(window.memory()),
+        };
+        self.runs.splice(at..at + run.iter().chain(&next).count(), [joined]);
         Ok(time(free))
     }
 
     /// Whether a used time is still current or ahead.
     pub fn reaches(&self, now: Duration, window: Window) -> bool {
         let tick = window.tick.as_micros();
-        self.runs.last().is_some_and(|&(_, end)| u128::from(end) * tick > now.as_micros())
+        self.runs.last().is_some_and(|run| u128::from(run.end) * tick > now.as_micros())
     }
 }
 
@@ -80,17 +91,24 @@ mod tests {
     #[test]
     fn a_burst_runs_ten_seconds_ahead_and_then_waits() {
         let (mut used, now) = (UsedStamps::default(), Duration::from_millis(1_000_250));
-        let taken: Vec<u64> = (0..11).map(|_| used.take(now, window()).unwrap().as_secs()).collect();
+        let taken: Vec<u64> = (0..11).map(|_| used.take(now, window(), 0).unwrap().as_secs()).collect();
         assert_eq!(taken, (1000..=1010).collect::<Vec<_>>());
-        assert_eq!(used.take(now, window()), Err(Duration::from_millis(750)));
-        assert_eq!(used.take(Duration::from_secs(1001), window()), Ok(Duration::from_secs(1011)));
+        assert_eq!(used.take(now, window(), 0), Err(Duration::from_millis(750)));
+        assert_eq!(used.take(Duration::from_secs(1001), window(), 0), Ok(Duration::from_secs(1011)));
     }
 
     #[test]
     fn a_clock_set_back_does_not_wait_for_the_old_one() {
         let mut used = UsedStamps::default();
-        used.take(Duration::from_secs(1600), window()).unwrap();
-        assert_eq!(used.take(Duration::from_secs(1000), window()), Ok(Duration::from_secs(1000)));
+        used.take(Duration::from_secs(1600), window(), 0).unwrap();
+        assert_eq!(used.take(Duration::from_secs(1000), window(), 0), Ok(Duration::from_secs(1000)));
+    }
+
+    #[test]
+    fn a_client_whose_clock_is_far_ahead_makes_the_others_forget_nothing() {
+        let mut used = UsedStamps::default();
+        let taken = [1000, 1600, 1000].map(|clock| used.take(Duration::from_secs(clock), window(), 0));
+        assert_eq!(taken, [1000, 1600, 1001].map(|time| Ok(Duration::from_secs(time))));
     }
 
     #[test]
@@ -99,7 +117,7 @@ mod tests {
         let (mut used, mut seen) = (UsedStamps::default(), HashSet::new());
         for step in 0..5000 {
             let now = Duration::from_millis(1_000_000 + step * 700 + rng.u64(..20_000));
-            if let Ok(time) = used.take(now, window) {
+            if let Ok(time) = used.take(now, window, step * 700) {
                 assert!(seen.insert(time), "{time:?} was given twice");
                 assert!(time.abs_diff(now) <= Duration::from_secs(10));
             }
