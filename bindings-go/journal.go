@@ -20,7 +20,7 @@ type JournalEntry struct {
 	Path string
 	// SentAt is when it was first sent.
 	SentAt time.Time
-	// InFlight is whether an attempt may still be on its way. A killed process's call looks so until its
+	// InFlight is whether an attempt may still be on its way. A cancelled or killed call looks so until its
 	// timeout passes.
 	InFlight bool
 	// StatusCode is that of its last reply, or 0.

@@ -363,7 +363,7 @@ typedef struct signwire_journal_entry {
     int64_t sent_at_ms;
     // The status of its last reply.
     int32_t status;
-    // Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes.
+    // Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes.
     bool in_flight;
 } signwire_journal_entry;
 

@@ -25,7 +25,7 @@ pub struct signwire_journal_entry {
     sent_at_ms: i64,
     /// The status of its last reply.
     status: i32,
-    /// Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes.
+    /// Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes.
     in_flight: bool,
 }
 

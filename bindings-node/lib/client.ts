@@ -97,7 +97,7 @@ export interface JournalEntry {
   readonly path: string;
   /** When it was first sent. */
   readonly sentAt: Date;
-  /** Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes. */
+  /** Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes. */
   readonly inFlight: boolean;
   /** The status of its last reply, if it got one. */
   readonly status: number | null;

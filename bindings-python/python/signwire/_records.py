@@ -78,7 +78,7 @@ class JournalEntry:
     sent_at: float
     """When it was first sent, in Unix seconds."""
     in_flight: bool
-    """Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes."""
+    """Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes."""
     status: int | None = None
     """The status of its last reply, if it got one."""
 

@@ -3,6 +3,8 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::prepare::{Prepared, Repeat};
 use super::response::Response;
 use crate::error::{ConfigError, ErrorCode, Outcome, RequestError, RequestFailure, StoreError};
@@ -32,8 +34,8 @@ pub struct Ending {
 pub struct Progress {
     pub attempts: u32,
     pub outcome: Outcome,
-    /// Whether an attempt is on its way now.
-    pub in_flight: bool,
+    /// While an attempt is on its way, when its timeout ends.
+    pub in_flight: Option<Instant>,
     pub succeeded: bool,
     /// The last complete reply.
     pub response: Option<Response>,
@@ -48,7 +50,7 @@ pub struct Progress {
 impl Progress {
     /// What this call's own attempts amount to.
     pub fn own_outcome(&self) -> Outcome {
-        if self.in_flight { Outcome::Unknown } else { self.outcome }
+        if self.in_flight.is_some() { Outcome::Unknown } else { self.outcome }
     }
 }
 

@@ -33,7 +33,7 @@ pub struct JournalEntry {
     pub path: String,
     /// When it was first sent.
     pub sent_at: SystemTime,
-    /// Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes.
+    /// Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes.
     pub in_flight: bool,
     /// The status of its last reply, if it got one.
     pub status: Option<u16>,
@@ -191,7 +191,7 @@ fn listed(entry: &Entry, now: Millis) -> Option<JournalEntry> {
         method,
         path,
         sent_at: time_of(entry.since),
-        in_flight: entry.standing(None, now) == Some(Standing::InFlight),
+        in_flight: entry.on_its_way(now).is_some(),
         status: entry.status,
     })
 }

@@ -29,6 +29,8 @@ pub struct Entry {
     known: Known,
     /// Calls that have begun and not reported, with the latest time that each one's attempt can end.
     flights: Vec<(Token, Millis)>,
+    /// The same time for the attempts that their calls stopped waiting for.
+    abandoned_until: Millis,
     /// When the first attempt that may have been done left.
     pub since: Millis,
     /// The status of the last reply.
@@ -71,7 +73,7 @@ impl Entry {
         if !self.adopt(call) {
             return Err(Standing::OtherPayload);
         }
-        let earlier = self.standing(Some(departure.token), now);
+        let earlier = self.standing(departure.token, now);
         match earlier {
             Some(standing) if departure.replayed_for.is_none_or(|span| now >= self.since + span) => {
                 return Err(standing);
@@ -101,23 +103,30 @@ impl Entry {
         }
         self.flights.retain(|flight| flight.0 != token && arrival.known != Known::Done);
         self.known = self.known.max(arrival.known);
+        self.abandoned_until = self.abandoned_until.max(arrival.abandoned_for.map_or(0, |span| now + span));
         (self.status, self.updated_at) = (arrival.status.or(self.status), now);
     }
 
     /// Settles a doubtful call with what its owner found out. While an attempt may still be on its way,
     /// nobody can know that it was not done: the error is how many milliseconds that lasts.
     pub fn resolve(&mut self, executed: bool, now: Millis) -> Result<(), Millis> {
-        match self.flights.iter().map(|flight| flight.1).max() {
-            Some(until) if until > now && !executed => return Err(until - now),
+        match self.on_its_way(now) {
+            Some(wait) if !executed => return Err(wait),
             _ => self.flights.clear(),
         }
         (self.known, self.updated_at) = (if executed { Known::Done } else { Known::NotDone }, now);
         Ok(())
     }
 
+    /// For how long an attempt may still reach the provider, if one may.
+    pub fn on_its_way(&self, now: Millis) -> Option<Millis> {
+        let until = self.flights.iter().map(|flight| flight.1).fold(self.abandoned_until, Millis::max);
+        (until > now).then(|| until - now)
+    }
+
     /// What stands against a call other than `own`. `None` if the work was certainly not done.
-    pub fn standing(&self, own: Option<Token>, now: Millis) -> Option<Standing> {
-        let others = self.flights.iter().filter(|flight| Some(flight.0) != own).map(|flight| flight.1).max();
+    fn standing(&self, own: Token, now: Millis) -> Option<Standing> {
+        let others = self.flights.iter().filter(|flight| flight.0 != own).map(|flight| flight.1).max();
         match (self.known, others) {
             (Known::Done, _) => Some(Standing::Done),
             (_, Some(until)) if until > now => Some(Standing::InFlight),
@@ -154,4 +163,6 @@ pub struct Arrival {
     pub status: Option<u16>,
     /// How long ago it began.
     pub age: Millis,
+    /// If it was stopped in the middle of an attempt: how much of that attempt's timeout was left.
+    pub abandoned_for: Option<Millis>,
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::HeaderMap;
+use tokio::time::Instant;
 use tracing::Instrument;
 
 use super::waiting::Clearance;
@@ -55,12 +56,12 @@ impl Call<'_> {
 
         ticket.sending();
         self.progress.attempts += 1;
-        self.progress.in_flight = true;
+        self.progress.in_flight = Some(Instant::now() + limit);
         let span = tracing::debug_span!(target: "signwire", "attempt", number = self.progress.attempts);
         let result = within(limit, self.live.transport.send(request).instrument(span)).await;
 
         let (attempt, settlement) = self.record(result, sent);
-        self.progress.in_flight = false;
+        self.progress.in_flight = None;
         self.tell_health(pass, &attempt);
         if attempt.verdict.meaning == Meaning::RateLimited {
             let news = format!("{}; every call on this key waits {}", attempt.cause, spoken(attempt.wait));

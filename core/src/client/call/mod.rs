@@ -188,7 +188,12 @@ impl<'a> Call<'a> {
         };
         let trip = self.trip.take().or_else(|| (known == Known::Unknown).then(|| self.new_trip())?)?;
         let status = self.progress.response.as_ref().map(|response| response.status.as_u16());
-        Some(self.live.journal.arrive(trip, Arrival { known, status, age: millis(self.began.elapsed()) }))
+        let abandoned_for = self.progress.in_flight.map(|until| millis(until - Instant::now()));
+        Some(
+            self.live
+                .journal
+                .arrive(trip, Arrival { known, status, age: millis(self.began.elapsed()), abandoned_for }),
+        )
     }
 
     fn new_trip(&self) -> Option<Trip> {

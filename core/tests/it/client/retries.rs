@@ -145,8 +145,17 @@ async fn a_dropped_future_leaves_its_doubt_in_the_journal() {
     assert_eq!(client.resolve("k", false).await.unwrap_err().code(), ErrorCode::InProgress);
     tasks.iter().for_each(|task| task.abort());
     sleep(secs(1)).await;
-    let entries = client.unresolved().await.unwrap();
-    assert!(entries.len() == 2 && entries.iter().all(|entry| !entry.in_flight), "{entries:?}");
+    // The requests may still arrive, for as long as their attempts would have waited.
+    for (wait, in_flight) in [(27, true), (2, false)] {
+        sleep(secs(wait)).await;
+        let entries = client.unresolved().await.unwrap();
+        assert!(
+            entries.len() == 2 && entries.iter().all(|entry| entry.in_flight == in_flight),
+            "{entries:?}"
+        );
+        let refusal = client.resolve("k", false).await.err().map(|error| error.code());
+        assert_eq!(refusal, in_flight.then_some(ErrorCode::InProgress));
+    }
     sleep(secs(91 * 86_400)).await;
     assert_eq!(client.unresolved().await.unwrap(), []);
 }

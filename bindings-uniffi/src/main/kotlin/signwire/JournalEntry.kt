@@ -20,7 +20,7 @@ public class JournalEntry internal constructor(doubt: Doubt) {
     /** When it was first sent. */
     public val sentAt: Instant = doubt.sentAt
 
-    /** Whether an attempt may still be on its way. A killed process's call looks so until its timeout passes. */
+    /** Whether an attempt may still be on its way. A cancelled or killed call looks so until its timeout passes. */
     @get:JvmName("isInFlight")
     public val inFlight: Boolean = doubt.inFlight
 
