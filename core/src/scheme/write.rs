@@ -106,6 +106,8 @@ impl SignedRequest {
                     let form = if slot.name.starts_with('/') { "" } else { " or a form" };
                     Gap::Malformed(format!("the body must be a JSON object{form}, to take {slot}"))
                 })?;
+                // What a verifier would refuse to read, such as a key that comes twice, is not signed.
+                json::field(&body, &slot.pointer()).map_err(Gap::Malformed)?;
                 self.set_body(body);
                 self.headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
             }

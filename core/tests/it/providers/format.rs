@@ -225,3 +225,13 @@ fn a_query_parameter_is_signed_with_sha384_in_upper_hex_and_may_not_be_repeated(
     let expected = [None, Some(ErrorCode::SignatureMismatch), Some(ErrorCode::MalformedHeader)];
     assert_eq!(["/?b=1&a=/@", "/?a=/", "/?a=/@&a=other"].map(refusal), expected);
 }
+
+#[test]
+fn a_body_that_has_the_signatures_key_twice_is_not_signed() {
+    let profile = format!("{HEAD}[request]\nmessage = '{{method}}'\nbody.signature = '{{signature}}'");
+    let signer = Signer::builder(Profile::from_toml(&profile).unwrap()).secret("key").build().unwrap();
+    let sign = |body| signer.request("POST", "https://api.example/").body(body).sign();
+    sign(r#"{"signature":"a"}"#).unwrap();
+    let refusal = sign(r#"{"signature":"a","signature":"b"}"#).unwrap_err();
+    assert!(refusal.to_string().contains("twice"), "{refusal}");
+}
