@@ -1,3 +1,4 @@
+import java.io.BufferedReader;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.ServerSocket;
@@ -8,6 +9,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
+import java.util.Objects;
 import java.util.concurrent.Semaphore;
 import signwire.Client;
 
@@ -17,6 +19,10 @@ final class Memory {
     private static final int AT_ONCE = 32;
 
     public static void main(String[] args) throws Exception {
+        if (args.length > 0) {
+            staySilent();
+            return;
+        }
         afterCalls();
         inFlight();
     }
@@ -41,18 +47,30 @@ final class Memory {
         }
     }
 
-    /** The server never answers, and the figure is taken once every call has reached it. */
+    /** The figure is taken once every call has reached the server, which has file descriptors of its own. */
     private static void inFlight() throws Exception {
-        try (ServerSocket server = new ServerSocket(0, 16_384, InetAddress.getByName("127.0.0.1"))) {
-            String url = "http://127.0.0.1:" + server.getLocalPort();
-            Client client = Bench.client(url).timeout(Duration.ofHours(1)).build();
-            List<Socket> arrived = new ArrayList<>();
-            while (arrived.size() < 10_000) {
+        Process server = new ProcessBuilder(System.getProperty("java.home") + "/bin/java", "Memory", "serve").start();
+        try (BufferedReader news = server.inputReader()) {
+            Client client = Bench.client("http://127.0.0.1:" + news.readLine()).timeout(Duration.ofHours(1)).build();
+            for (int count = 1; count <= 10_000; count++) {
                 client.post("/v1/escrows").rawJson(BODY).sendAsync();
-                arrived.add(server.accept());
-                if (arrived.size() == 1000 || arrived.size() == 10_000) {
-                    print("Memory with %,d calls in flight", arrived.size());
+                Objects.requireNonNull(news.readLine(), "the server stopped");
+                if (count == 1000 || count == 10_000) {
+                    print("Memory with %,d calls in flight", count);
                 }
+            }
+        } finally {
+            server.destroy();
+        }
+    }
+
+    /** Prints its port, and then a line for each connection, which it holds and never answers. */
+    private static void staySilent() throws IOException {
+        try (ServerSocket server = new ServerSocket(0, 16_384, InetAddress.getByName("127.0.0.1"))) {
+            server.setSoTimeout(60_000);
+            System.out.println(server.getLocalPort());
+            for (List<Socket> held = new ArrayList<>(); held.add(server.accept()); ) {
+                System.out.println();
             }
         }
     }

@@ -1,7 +1,3 @@
-import java.net.URI;
-import java.net.http.HttpClient;
-import java.net.http.HttpRequest;
-import java.net.http.HttpResponse;
 import java.nio.charset.StandardCharsets;
 import java.security.MessageDigest;
 import java.util.Collections;
@@ -20,7 +16,7 @@ import okhttp3.OkHttpClient;
 import okhttp3.RequestBody;
 import signwire.Client;
 
-/** Signed 1 KiB POSTs to nginx, from one thread and from 32. The peers sign by hand and retry nothing. */
+/** Signed 1 KiB POSTs to nginx, from one thread and from 32. The peer signs by hand. */
 final class Requests {
     private static final String PATH = "/v1/escrows";
     private static final byte[] BODY = Bench.body(1024);
@@ -39,16 +35,9 @@ final class Requests {
                 return response.code();
             }
         };
-        HttpClient http = HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
-        Callable<Integer> jdk = () -> {
-            var request = HttpRequest.newBuilder(URI.create(Bench.URL + PATH));
-            signed().forEach(request.POST(HttpRequest.BodyPublishers.ofByteArray(BODY))::header);
-            return http.send(request.build(), HttpResponse.BodyHandlers.ofByteArray()).statusCode();
-        };
 
         for (int threads : new int[] {32, 1}) {
             compare(threads, "OkHttp", ours, okHttp);
-            compare(threads, "java.net.http", ours, jdk);
         }
         THREADS.shutdown();
     }
