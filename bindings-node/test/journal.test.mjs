@@ -39,15 +39,17 @@ for (const kind of SHARED) {
 
 test("an aborted call is left in doubt until it is resolved", async (t) => {
   const controller = new AbortController();
-  const { client } = await provider(t, (_, response, n) => (n === 1 ? controller.abort() : response.end()));
+  const { client } = await provider(t, () => controller.abort());
   const shared = client();
   await failure(shared.post("/", { idempotencyKey: "k", signal: controller.signal }));
   await assert.rejects(shared.post("/", { idempotencyKey: "k" }), { code: "unresolved" });
   for (const finding of [undefined, {}, false, { executed: "false" }]) {
     await assert.rejects(shared.resolve("k", finding), { name: "ConfigError", code: "invalid_argument" });
   }
-  await shared.resolve("k", { executed: false });
-  assert.equal((await shared.post("/", { idempotencyKey: "k" })).status, 200);
+  // The provider still holds the request, so it may yet be done.
+  await assert.rejects(shared.resolve("k", { executed: false }), { code: "in_progress" });
+  await shared.resolve("k", { executed: true });
+  await assert.rejects(shared.post("/", { idempotencyKey: "k" }), { code: "already_done" });
   await shared.close();
   await assert.rejects(shared.unresolved(), { name: "ConfigError", code: "closed" });
 });
