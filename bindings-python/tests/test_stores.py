@@ -7,8 +7,8 @@ from collections import Counter
 from decimal import Decimal
 
 import pytest
-from signwire import AsyncClient, AsyncSender, ConfigError, Inbox, RequestError, SignwireError, Verifier
-from support import SECRET, refused, run_python, start_python, stripe_headers, until
+from signwire import AsyncClient, AsyncSender, ConfigError, Inbox, RequestError, SignwireError, StoreError, Verifier
+from support import SECRET, caught, refused, run_python, start_python, stripe_headers, until
 
 
 def test_a_busy_store_survives_forks(sandbox, store):
@@ -109,9 +109,12 @@ def test_a_cancelled_call_is_in_the_journal(sandbox, store):
 
     asyncio.run(main())
     client = server.client(store=store)
-    until(lambda: [entry.in_flight for entry in client.unresolved()] == [False])
-    client.resolve("k", executed=False)
-    assert client.post("/pay", idempotency_key="k").status == 201
+    until(lambda: caught(RequestError, client.post, "/pay", idempotency_key="k").code == "unresolved")
+    with refused(StoreError, "in_progress"):
+        client.resolve("k", executed=False)
+    client.resolve("k", executed=True)
+    with refused(RequestError, "already_done"):
+        client.post("/pay", idempotency_key="k")
 
 
 async def nothing(_):
