@@ -7,10 +7,11 @@ use napi::{Either, Result};
 use napi_derive::napi;
 use serde::Serialize;
 use serde_json::{Value, json};
+use signwire::internal::Given;
 use signwire::{Client, ClientBuilder, Profile, RequestBuilder, Response, Secret};
 
 use crate::config::{Param, secret};
-use crate::convert::{Data, Given, duration, epoch_millis, json, millis, owned};
+use crate::convert::{Data, duration, epoch_millis, json, millis, owned};
 use crate::failure::thrown;
 use crate::headers::{Packed, Pairs};
 use crate::mailbox::{Answer, Mailbox};
@@ -96,7 +97,9 @@ pub fn new_client(
         .given(options.base_url, ClientBuilder::base_url)
         .given(options.key_id, ClientBuilder::key_id)
         .given(options.secret.as_ref().map(secret), ClientBuilder::secret)
-        .each(options.params, |builder, param| builder.param(param.name, secret(&param.value)))
+        .each(options.params.unwrap_or_default(), |builder, param| {
+            builder.param(param.name, secret(&param.value))
+        })
         .given(options.sign_query, ClientBuilder::sign_query)
         .given(options.headers.map(Packed::new), ClientBuilder::headers)
         .given(options.timeout_ms.map(duration), ClientBuilder::timeout)

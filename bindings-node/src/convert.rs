@@ -38,19 +38,3 @@ pub fn epoch_millis(time: SystemTime) -> f64 {
 pub fn json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("every key is a string")
 }
-
-/// Passes an option to a builder only if it was given, so that the defaults stay in the core.
-pub trait Given: Sized {
-    fn given<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
-        match value {
-            Some(value) => set(self, value),
-            None => self,
-        }
-    }
-
-    fn each<T>(self, values: Option<Vec<T>>, add: impl FnMut(Self, T) -> Self) -> Self {
-        values.into_iter().flatten().fold(self, add)
-    }
-}
-
-impl<B> Given for B {}

@@ -6,9 +6,10 @@ use napi::bindgen_prelude::External;
 use napi::{Either, Result};
 use napi_derive::napi;
 use serde_json::{Value, json};
+use signwire::internal::Given;
 use signwire::{Claim, Inbox, InboxBuilder, Receipt, SignwireError, Verifier};
 
-use crate::convert::{Given, duration};
+use crate::convert::duration;
 use crate::failure::{Failure, thrown};
 use crate::headers::Packed;
 use crate::mailbox::{Mailbox, lock};

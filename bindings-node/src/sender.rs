@@ -6,13 +6,14 @@ use napi::Result;
 use napi::bindgen_prelude::{External, ExternalRef};
 use napi_derive::napi;
 use serde_json::{Value, json};
+use signwire::internal::Given;
 use signwire::{
     CancelToken, Delivery, DeliveryOptions, DeliveryQuery, DeliveryState, Profile, Secret, Sender,
     SenderBuilder,
 };
 
 use crate::config::{Param, secret};
-use crate::convert::{Data, Given, duration, epoch_millis, json, millis, owned, time};
+use crate::convert::{Data, duration, epoch_millis, json, millis, owned, time};
 use crate::failure::{Failure, thrown};
 use crate::headers::Pairs;
 use crate::mailbox::{Answer, Mailbox};
@@ -63,7 +64,7 @@ impl Envelope {
     fn options(self) -> DeliveryOptions {
         DeliveryOptions::default()
             .given(self.id, DeliveryOptions::id)
-            .each(self.headers, |options, (name, value)| options.header(name, value))
+            .each(self.headers.unwrap_or_default(), |options, (name, value)| options.header(name, value))
             .given(self.now.map(time), DeliveryOptions::now)
     }
 }
@@ -77,8 +78,10 @@ pub fn new_sender(
 ) -> Result<External<NativeSender>> {
     let builder = Sender::builder(&**profile)
         .on_event(mailbox.listener(listener))
-        .each(options.secrets, |builder, handle| builder.secret(secret(&handle)))
-        .each(options.params, |builder, param| builder.param(param.name, secret(&param.value)))
+        .each(options.secrets.unwrap_or_default(), |builder, handle| builder.secret(secret(&handle)))
+        .each(options.params.unwrap_or_default(), |builder, param| {
+            builder.param(param.name, secret(&param.value))
+        })
         .given(options.store, SenderBuilder::store)
         .given(options.name, SenderBuilder::name)
         .given(options.retention_ms.map(duration), SenderBuilder::retention)

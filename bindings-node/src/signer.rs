@@ -4,10 +4,11 @@ use napi::bindgen_prelude::{BufferSlice, External, ExternalRef};
 use napi::{Env, Result};
 use napi_derive::napi;
 use serde_json::json;
+use signwire::internal::Given;
 use signwire::{Profile, Secret, SignRequest, Signer, SignerBuilder};
 
 use crate::config::{Param, secret};
-use crate::convert::{Data, Given, owned};
+use crate::convert::{Data, owned};
 use crate::failure::thrown;
 use crate::headers::{Packed, Pairs};
 
@@ -31,7 +32,9 @@ pub fn new_signer(profile: &External<Profile>, options: SignerOptions) -> Result
     let builder = Signer::builder(&**profile)
         .given(options.key_id, SignerBuilder::key_id)
         .given(options.secret.as_ref().map(secret), SignerBuilder::secret)
-        .each(options.params, |builder, param| builder.param(param.name, secret(&param.value)))
+        .each(options.params.unwrap_or_default(), |builder, param| {
+            builder.param(param.name, secret(&param.value))
+        })
         .given(options.sign_query, SignerBuilder::sign_query);
     builder.build().map(External::new).map_err(thrown)
 }

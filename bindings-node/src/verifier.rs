@@ -4,10 +4,11 @@ use napi::Result;
 use napi::bindgen_prelude::{External, ExternalRef};
 use napi_derive::napi;
 use serde_json::json;
+use signwire::internal::Given;
 use signwire::{Profile, Secret, Verifier, VerifierBuilder, VerifyOptions, Webhook};
 
 use crate::config::{Param, secret};
-use crate::convert::{Given, duration, epoch_millis, time};
+use crate::convert::{duration, epoch_millis, time};
 use crate::failure::thrown;
 use crate::headers::Packed;
 
@@ -47,8 +48,10 @@ impl Arrival {
 #[napi(catch_unwind)]
 pub fn new_verifier(profile: &External<Profile>, options: VerifierOptions) -> Result<External<Verifier>> {
     let builder = Verifier::builder(&**profile)
-        .each(options.secrets, |builder, handle| builder.secret(secret(&handle)))
-        .each(options.params, |builder, param| builder.param(param.name, secret(&param.value)))
+        .each(options.secrets.unwrap_or_default(), |builder, handle| builder.secret(secret(&handle)))
+        .each(options.params.unwrap_or_default(), |builder, param| {
+            builder.param(param.name, secret(&param.value))
+        })
         .given(options.tolerance_ms.map(duration), VerifierBuilder::tolerance)
         .given(options.allowed_ips, VerifierBuilder::allowed_ips)
         .given(options.trusted_proxies, VerifierBuilder::trusted_proxies)

@@ -2,12 +2,13 @@
 
 use std::time::{Duration, SystemTime};
 
+use signwire::internal::Given;
 use signwire::{Client, ClientBuilder, RequestBuilder, Response};
 
 use crate::credentials::SigningOptions;
 use crate::failure::Failure;
 use crate::mailbox::{self, Ending};
-use crate::wire::{Field, Given, fields, pairs};
+use crate::wire::{Field, fields, pairs};
 
 /// A [`Client`].
 #[derive(uniffi::Object)]

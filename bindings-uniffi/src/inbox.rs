@@ -3,13 +3,13 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use signwire::internal::Given;
 use signwire::{Claim, Inbox, InboxBuilder, Receipt, SignwireError};
 
 use crate::failure::{Failure, Problem};
 use crate::frame::{self, Incoming};
 use crate::mailbox::{self, Ending, lock};
 use crate::verifier::NativeVerifier;
-use crate::wire::Given;
 
 type Claiming = std::pin::Pin<Box<dyn Future<Output = Result<Claim, Receipt>> + Send>>;
 

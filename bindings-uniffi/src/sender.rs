@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
+use signwire::internal::Given;
 use signwire::{Delivery, DeliveryOptions, DeliveryQuery, Event, Sender, SenderBuilder};
 
 use crate::credentials::{NativeProfile, NativeSecret, Param};
 use crate::failure::{Failure, Problem};
 use crate::mailbox::{self, Ending, lock};
-use crate::wire::{Field, Given, fields, pairs};
+use crate::wire::{Field, fields, pairs};
 
 /// A [`Sender`].
 #[derive(uniffi::Object)]

@@ -1,10 +1,11 @@
 //! Signing requests.
 
+use signwire::internal::Given;
 use signwire::{SignRequest, Signer, SignerBuilder};
 
 use crate::credentials::SigningOptions;
 use crate::failure::Failure;
-use crate::wire::{Field, Given, fields, pairs};
+use crate::wire::{Field, fields, pairs};
 
 /// A [`Signer`].
 #[derive(uniffi::Object)]

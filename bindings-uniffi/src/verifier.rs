@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use signwire::internal::Given;
 use signwire::{Verifier, VerifierBuilder};
 
 use crate::credentials::{NativeProfile, NativeSecret, Param};
 use crate::failure::Failure;
 use crate::frame::{self, Incoming};
-use crate::wire::Given;
 
 /// A [`Verifier`].
 #[derive(uniffi::Object)]

@@ -17,19 +17,3 @@ pub fn fields(headers: &HeaderMap) -> Vec<Field> {
     let text = |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
     headers.iter().map(|(name, value)| Field { name: name.as_str().into(), value: text(value) }).collect()
 }
-
-/// Lets a builder's chain pass on only the options that were given, so that defaults stay in the core.
-pub trait Given: Sized {
-    fn given<T>(self, option: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
-        match option {
-            Some(value) => set(self, value),
-            None => self,
-        }
-    }
-
-    fn each<T>(self, items: Vec<T>, add: impl FnMut(Self, T) -> Self) -> Self {
-        items.into_iter().fold(self, add)
-    }
-}
-
-impl<B> Given for B {}

@@ -17,6 +17,7 @@ mod client;
 mod error;
 #[cfg(feature = "client")]
 mod event;
+mod given;
 mod json;
 mod limits;
 mod policy;
@@ -69,6 +70,7 @@ pub use webhook::{Verifier, VerifierBuilder, VerifyOptions, Webhook};
 /// and changes without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::given::Given;
     #[cfg(feature = "client")]
     pub use crate::random::set_jitter;
 
