@@ -26,7 +26,9 @@ need() {
 python_env() {
     export VIRTUAL_ENV=$TOOLS/$1
     shift
-    need python3 python3 python3-venv
+    need python3 python3
+    # Debian ships what a virtual environment needs apart from Python itself.
+    python3 -c 'import ensurepip' 2>/dev/null || need ensurepip python3-venv
     [ -x "$VIRTUAL_ENV/bin/pip" ] || python3 -m venv "$VIRTUAL_ENV"
     export PATH=$VIRTUAL_ENV/bin:$PATH
     pip install --quiet "$@"
