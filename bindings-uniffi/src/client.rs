@@ -5,15 +5,16 @@ use std::sync::Arc;
 use signwire_bridge::Client;
 
 use crate::credentials::NativeProfile;
+use crate::direct::{self, direct, read};
 use crate::options::{OptionValue, Setting, apply};
 use crate::output::NativeError;
-use crate::queue::{NativeResult, submit};
+use crate::queue::{NativeResult, submit, submit_from};
 
 /// A [`Client`].
 #[derive(uniffi::Object)]
 pub struct NativeClient(pub(crate) Client);
 
-/// One call, in one of uniffi's buffers.
+/// One call.
 #[derive(uniffi::Record)]
 pub struct Call {
     pub method: String,
@@ -32,20 +33,8 @@ impl NativeClient {
         Ok(Self(Client::new(apply(signwire::Client::builder(&profile.0), options)?, report_events)?))
     }
 
-    pub fn send(
-        &self,
-        id: i64,
-        blocking: bool,
-        call: Call,
-        summarised: bool,
-    ) -> Result<Option<NativeResult>, NativeError> {
-        let key = call.options.iter().find_map(|setting| match &setting.value {
-            OptionValue::Text { text } if setting.name == "idempotency_key" => Some(text.clone()),
-            _ => None,
-        });
-        let request = apply(self.0.request(call.method, call.path), call.options)?;
-        let operation = if summarised { request.summarised() } else { request }.send();
-        Ok(submit(id, blocking, operation.into_call(key)))
+    pub fn address(&self) -> i64 {
+        direct::address(self)
     }
 
     pub fn derive_key(&self, parts: Vec<String>) -> Result<String, NativeError> {
@@ -70,5 +59,23 @@ impl NativeClient {
     /// The core's `close`, a name that uniffi keeps for itself.
     pub fn shut(&self) {
         self.0.core.close();
+    }
+}
+
+direct! {
+    /// Takes an operation's id, whether its caller blocks, whether that caller has a thread of the system's to itself,
+    /// whether a summary is wanted, and a [`Call`]. It answers with the result, if there is one yet.
+    fn signwire_jvm_send(client: &NativeClient, frame, answer) {
+        let frame = &mut { frame };
+        let (id, blocking, own_thread, summarised) = (read(frame), read(frame), read(frame), read(frame));
+        let call: Call = read(frame);
+        let key = call.options.iter().find_map(|setting| match &setting.value {
+            OptionValue::Text { text } if setting.name == "idempotency_key" => Some(text.clone()),
+            _ => None,
+        });
+        let request = apply(client.0.request(call.method, call.path), call.options)?;
+        let operation = if summarised { request.summarised() } else { request }.send().into_call(key);
+        direct::write(answer, submit_from(id, blocking, own_thread, operation));
+        Ok(())
     }
 }

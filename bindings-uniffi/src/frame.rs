@@ -1,7 +1,6 @@
-//! A delivery in one borrowed buffer. Each of uniffi's own buffers costs more than verifying does, so this
-//! path uses none. `Frame.kt` is the other half.
+//! A delivery in one borrowed buffer. `Frame.kt` is the other half.
 //!
-//! Numbers are little-endian. A text is a 32-bit length, or -1 for none, and then UTF-8. A time is 64-bit
+//! Numbers are big-endian, as uniffi's are. A text is a 32-bit length, or -1 for none, and then UTF-8. A time is 64-bit
 //! seconds and 32-bit nanoseconds, which are -1 for none.
 //!
 //! - In: the time, the URL, the method, the address, a count of headers, each name and value, the body.
@@ -32,15 +31,15 @@ impl<'a> Incoming<'a> {
 }
 
 /// Writes what was verified. An id that is in the body is left to be looked up if it is wanted.
-pub fn write(mut frame: &mut [u8], hook: &Webhook<()>) {
+pub fn write(mut frame: impl Write, hook: &Webhook<()>) {
     let time = hook.timestamp().and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
     let id = hook.header_id();
     let parts: [&[u8]; 6] = [
-        &time.map_or(0, |time| time.as_secs()).to_le_bytes(),
-        &time.map_or(-1, |time| time.subsec_nanos() as i32).to_le_bytes(),
-        &(hook.secret_index() as i32).to_le_bytes(),
+        &time.map_or(0, |time| time.as_secs()).to_be_bytes(),
+        &time.map_or(-1, |time| time.subsec_nanos() as i32).to_be_bytes(),
+        &(hook.secret_index() as i32).to_be_bytes(),
         &[hook.body_authenticated().into(), hook.id_authenticated().into()],
-        &id.map_or(-1, |id| id.len() as i32).to_le_bytes(),
+        &id.map_or(-1, |id| id.len() as i32).to_be_bytes(),
         id.unwrap_or_default(),
     ];
     for part in parts {
@@ -56,7 +55,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn int(&mut self) -> i32 {
-        i32::from_le_bytes(self.array())
+        i32::from_be_bytes(self.array())
     }
 
     fn bytes(&mut self) -> Option<&'a [u8]> {
@@ -75,7 +74,7 @@ impl<'a> Reader<'a> {
     }
 
     fn time(&mut self) -> Option<SystemTime> {
-        let seconds = u64::try_from(i64::from_le_bytes(self.array())).unwrap_or(0);
+        let seconds = u64::try_from(i64::from_be_bytes(self.array())).unwrap_or(0);
         Some(SystemTime::UNIX_EPOCH + Duration::new(seconds, u32::try_from(self.int()).ok()?))
     }
 }

@@ -1,7 +1,7 @@
 //! A call whose attempts OkHttp sends. `HostCall.kt` is the other half.
 //!
-//! Each crossing costs a few percent of a call, so a call has an id in place of an object, a report also takes the
-//! next step, and both ways go in [frames](crate::frame).
+//! To cross as seldom as it can, a call has an id in place of an object, and a report also takes the next step. Both
+//! ways go in [frames](crate::frame).
 //!
 //! - A request: the method, the URL, a count of headers, each name and value, the body.
 //! - A report: the status or 0, the kind of failure, its cause, the headers likewise, the body.
@@ -15,6 +15,7 @@ use bytes::{BufMut, Bytes};
 use signwire_bridge::{Error, HostAttempt, HostCall, Report, Step, lock};
 
 use crate::client::NativeClient;
+use crate::direct::{direct, read};
 use crate::frame::Reader;
 use crate::output::NativeError;
 use crate::queue::{NativeResult, submit};
@@ -32,53 +33,49 @@ impl NativeClient {
     pub fn base_url(&self) -> String {
         self.0.core.base_url().to_string()
     }
+}
 
-    /// Begins a call, and takes its first step.
-    pub fn begin(&self, call: i64, summarised: bool, request: &[u8]) -> Result<Vec<u8>, NativeError> {
-        let mut reader = Reader(request);
+direct! {
+    /// Takes a call's id, whether a summary is wanted and a request. It begins the call, and answers with its first step.
+    fn signwire_jvm_begin(client: &NativeClient, frame, answer) {
+        let mut reader = Reader(frame);
+        let (id, summarised) = (read(&mut reader.0), read(&mut reader.0));
         let (method, url) = (reader.text().unwrap_or_default(), reader.text().unwrap_or_default());
         let request =
-            self.0.request(method, url).headers(reader.headers()).body(Bytes::copy_from_slice(reader.0));
-        lock(&CALLS).insert(call, if summarised { request.summarised() } else { request }.through_host());
-        step_call(call, false)
+            client.0.request(method, url).headers(reader.headers()).body(Bytes::copy_from_slice(reader.0));
+        let call = if summarised { request.summarised() } else { request }.through_host();
+        lock(&CALLS).insert(id, call.clone());
+        step(id, &call, answer)
     }
 }
 
-/// Ends an attempt, and takes the next step.
-#[uniffi::export]
-pub fn report_attempt(call: i64, report: &[u8]) -> Result<Vec<u8>, NativeError> {
-    let mut reader = Reader(report);
-    let (status, failure) = (reader.int(), (reader.text(), reader.text()));
-    let mut report =
-        Report::default().head(status.into(), reader.headers()).body(Bytes::copy_from_slice(reader.0));
-    if let (Some(kind), cause) = failure {
-        report = report.failure(kind, cause.unwrap_or_default());
-    }
-    find(call)?.report(report)?;
-    step_call(call, false)
-}
-
-/// Takes a step, of a call that may be cancelled first.
-#[uniffi::export]
-pub fn step_call(call: i64, cancel: bool) -> Result<Vec<u8>, NativeError> {
-    let found = find(call)?;
-    if cancel {
-        found.cancel();
-    }
-    let step = found.step(0);
-    if !matches!(step, Ok(None | Some(Step::Send(_)))) {
-        forget_call(call);
-    }
-    Ok(match step? {
-        None => vec![WAIT],
-        Some(Step::Send(attempt)) => write_attempt(&attempt),
-        Some(Step::Return { headers, .. }) => {
-            let mut frame = vec![RETURN];
-            frame.put_i32_le(headers.len() as i32);
-            put_all(&mut frame, headers.iter().flat_map(|(name, value)| [name.as_bytes(), value.as_bytes()]));
-            frame
+direct! {
+    /// Takes a call's id and a report. It ends the attempt, and answers with the next step.
+    fn signwire_jvm_report(_: *const (), frame, answer) {
+        let mut reader = Reader(frame);
+        let (id, status, failure) = (read(&mut reader.0), reader.int(), (reader.text(), reader.text()));
+        let mut report =
+            Report::default().head(status.into(), reader.headers()).body(Bytes::copy_from_slice(reader.0));
+        if let (Some(kind), cause) = failure {
+            report = report.failure(kind, cause.unwrap_or_default());
         }
-    })
+        let call = find(id)?;
+        call.report(report)?;
+        step(id, &call, answer)
+    }
+}
+
+direct! {
+    /// Takes a call's id and whether to cancel it, and answers with its next step.
+    fn signwire_jvm_step(_: *const (), frame, answer) {
+        let frame = &mut { frame };
+        let (id, cancel) = (read(frame), read(frame));
+        let call = find(id)?;
+        if cancel {
+            call.cancel();
+        }
+        step(id, &call, answer)
+    }
 }
 
 /// Starts the operation that ends when the call has a step to take.
@@ -98,22 +95,41 @@ fn find(call: i64) -> Result<HostCall, Error> {
     lock(&CALLS).get(&call).cloned().ok_or_else(|| Error::internal("a bug in signwire: the call has ended"))
 }
 
-fn write_attempt(HostAttempt { request, timeout, max_response_bytes, repeatable }: &HostAttempt) -> Vec<u8> {
-    let mut frame = Vec::with_capacity(1024 + request.body.len());
+fn step(id: i64, call: &HostCall, frame: &mut Vec<u8>) -> Result<(), Error> {
+    let step = call.step(0);
+    if !matches!(step, Ok(None | Some(Step::Send(_)))) {
+        forget_call(id);
+    }
+    match step? {
+        None => frame.put_u8(WAIT),
+        Some(Step::Send(attempt)) => put_attempt(frame, &attempt),
+        Some(Step::Return { headers, .. }) => {
+            frame.put_u8(RETURN);
+            frame.put_i32(headers.len() as i32);
+            put_all(frame, headers.iter().flat_map(|(name, value)| [name.as_bytes(), value.as_bytes()]));
+        }
+    }
+    Ok(())
+}
+
+fn put_attempt(
+    frame: &mut Vec<u8>,
+    HostAttempt { request, timeout, max_response_bytes, repeatable }: &HostAttempt,
+) {
+    frame.reserve(1024 + request.body.len());
     frame.put_u8(SEND);
-    frame.put_i32_le(timeout.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(i32::MAX));
-    frame.put_i32_le((*max_response_bytes).try_into().unwrap_or(i32::MAX));
+    frame.put_i32(timeout.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(i32::MAX));
+    frame.put_i32((*max_response_bytes).try_into().unwrap_or(i32::MAX));
     frame.put_u8((*repeatable).into());
-    put_all(&mut frame, [request.method.as_str().as_bytes(), request.url.as_str().as_bytes()]);
-    frame.put_i32_le(request.headers.len() as i32);
-    put_all(&mut frame, request.headers.iter().flat_map(|(name, value)| [name.as_ref(), value.as_bytes()]));
+    put_all(frame, [request.method.as_str().as_bytes(), request.url.as_str().as_bytes()]);
+    frame.put_i32(request.headers.len() as i32);
+    put_all(frame, request.headers.iter().flat_map(|(name, value)| [name.as_ref(), value.as_bytes()]));
     frame.put_slice(&request.body);
-    frame
 }
 
 fn put_all<'a>(frame: &mut Vec<u8>, texts: impl IntoIterator<Item = &'a [u8]>) {
     for text in texts {
-        frame.put_i32_le(text.len() as i32);
+        frame.put_i32(text.len() as i32);
         frame.put_slice(text);
     }
 }

@@ -9,6 +9,7 @@
 
 pub mod client;
 pub mod credentials;
+mod direct;
 mod frame;
 pub mod host_call;
 pub mod inbox;

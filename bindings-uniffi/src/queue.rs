@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use signwire_bridge::{Completion, CompletionQueue, Error, ErrorKind, LogLevel, Operation, Output, Payload};
 
+use crate::direct::{self, direct};
 use crate::output::{NativeOutput, convert};
 
 /// A batch ends here, so that it always fits the JVM's largest buffer.
@@ -29,9 +30,15 @@ pub struct NativeResult {
     pub output: NativeOutput,
 }
 
-/// Waits until there are completions, and takes the oldest of them.
-#[uniffi::export]
-pub fn next_completions() -> Vec<NativeCompletion> {
+direct! {
+    /// Waits until there are completions, and answers with the oldest of them.
+    fn signwire_jvm_next_completions(_: *const (), _, answer) {
+        direct::write(answer, next_completions());
+        Ok(())
+    }
+}
+
+fn next_completions() -> Vec<NativeCompletion> {
     QUEUE.wait(None);
     let mut bytes = 0;
     let batch = QUEUE.take_while(|payload| {
@@ -76,8 +83,19 @@ pub(crate) fn submit<T: Into<Output> + Send + 'static>(
     blocking: bool,
     operation: Operation<T>,
 ) -> Option<NativeResult> {
+    submit_from(id, blocking, false, operation)
+}
+
+/// The same. A caller with its `own_thread` pins no carrier, so it waits that moment even where the work is the
+/// library's threads', and is woken by them directly.
+pub(crate) fn submit_from<T: Into<Output> + Send + 'static>(
+    id: i64,
+    blocking: bool,
+    own_thread: bool,
+    operation: Operation<T>,
+) -> Option<NativeResult> {
     if blocking {
-        return QUEUE.run_briefly(id, operation, BLOCKING_LIMIT).map(result);
+        return QUEUE.run_briefly(id, operation, BLOCKING_LIMIT, own_thread).map(result);
     }
     QUEUE.submit(id, operation);
     None

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use signwire::Verifier;
 
 use crate::credentials::NativeProfile;
+use crate::direct::{self, direct};
 use crate::frame::{self, Incoming};
 use crate::options::{Setting, apply};
 use crate::output::{NativeError, NativeOutput, convert};
@@ -21,12 +22,13 @@ impl NativeVerifier {
         Ok(Self(apply(Verifier::builder(&profile.0), options)?.build()?))
     }
 
-    /// Verifies the delivery in `frame`, and writes the webhook over it.
-    pub fn verify(&self, frame: &mut [u8]) -> Result<(), NativeError> {
-        let Incoming { options, headers, body } = Incoming::read(frame);
-        let hook = self.0.verify_with(body, headers, options)?.map_body(drop);
-        frame::write(frame, &hook);
-        Ok(())
+    pub fn address(&self) -> i64 {
+        direct::address(self)
+    }
+
+    /// See [`Verifier::header_name_lengths`].
+    pub fn header_name_lengths(&self) -> i64 {
+        self.0.header_name_lengths() as i64
     }
 
     /// The key and headers of a delivery that `verify` accepted. It keeps nothing, so this verifies again.
@@ -52,5 +54,14 @@ impl NativeVerifier {
 
     pub fn needs_remote_ip(&self) -> bool {
         self.0.needs_remote_ip()
+    }
+}
+
+direct! {
+    /// Verifies a delivery, and answers with the webhook.
+    fn signwire_jvm_verify(verifier: &NativeVerifier, frame, answer) {
+        let Incoming { options, headers, body } = Incoming::read(frame);
+        frame::write(answer, &verifier.0.verify_with(body, headers, options)?.map_body(drop));
+        Ok(())
     }
 }

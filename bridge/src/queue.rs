@@ -80,15 +80,17 @@ impl CompletionQueue {
 
     /// For a host that cannot interrupt native code: runs an operation on this thread for at most `limit`, and
     /// gives its result. If it needs longer or has an event, this gives `None` and it goes on as if submitted.
+    /// Only if it `may_idle` does this thread wait for work that another is doing.
     pub fn run_briefly<T: Into<Output> + Send + 'static>(
         self: &Arc<Self>,
         id: i64,
         operation: Operation<T>,
         limit: Duration,
+        may_idle: bool,
     ) -> Option<Result<Output>> {
         let (own, log_lines) = (Arc::new(Self::default()), lock(&self.state).log_lines);
         own.submit_blocking(id, operation);
-        if lock(&own.state).local.is_some() {
+        if may_idle || lock(&own.state).local.is_some() {
             own.wait(Some(limit));
         }
         let mut state = lock(&own.state);

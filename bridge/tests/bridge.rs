@@ -54,7 +54,7 @@ fn every_option_takes_a_value_of_the_kind_that_its_row_names() {
 #[test]
 fn work_that_needs_no_wait_ends_on_the_callers_thread() {
     let operation = Operation::ready(()).map(|()| format!("{:?}", std::thread::current().id()));
-    let result = Arc::<CompletionQueue>::default().run_briefly(1, operation, Duration::ZERO);
+    let result = Arc::<CompletionQueue>::default().run_briefly(1, operation, Duration::ZERO, false);
     let here = format!("{:?}", std::thread::current().id());
     assert!(matches!(result, Some(Ok(Output::Text(thread))) if thread == here));
 }
@@ -65,7 +65,7 @@ fn a_call_that_outlasts_its_callers_limit_can_still_be_cancelled_and_reports_to_
     let client =
         Client::new(client().base_url(format!("http://{}", silent.local_addr().unwrap())), true).unwrap();
     let queue = Arc::<CompletionQueue>::default();
-    assert!(queue.run_briefly(7, client.request("GET", "/").send(), Duration::from_millis(1)).is_none());
+    assert!(queue.run_briefly(7, client.request("GET", "/").send(), Duration::from_millis(1), false).is_none());
     queue.cancel(7);
     queue.wait(Some(Duration::from_secs(20)));
     let completion = queue.take_while(|_| true).pop().unwrap();

@@ -75,7 +75,7 @@ pub fn same_name(given: &[u8], wanted: &HeaderName) -> bool {
 
 /// One bit for each length, modulo 64, that some names can have. It rules out most other names at a glance.
 #[derive(Clone, Copy)]
-pub struct Lengths(u64);
+pub struct Lengths(pub u64);
 
 impl Lengths {
     pub fn of<'a>(names: impl IntoIterator<Item = &'a HeaderName>) -> Self {

@@ -135,6 +135,12 @@ impl Verifier {
             || lengths.admit(name) && header_names.iter().any(|wanted| same_name(name, wanted))
     }
 
+    /// For bindings: one bit for each length, modulo 64, that a name can have if verifying reads its header.
+    #[doc(hidden)]
+    pub fn header_name_lengths(&self) -> u64 {
+        if self.reads_any_header() { u64::MAX } else { self.0.lengths.0 }
+    }
+
     /// For bindings: the id in a verified body, where the profile puts it there.
     #[doc(hidden)]
     pub fn body_id<'a>(&self, body: &'a [u8]) -> Option<std::borrow::Cow<'a, str>> {

@@ -1,5 +1,6 @@
 package signwire
 
+import signwire.internal.Address
 import signwire.internal.JvmSettings
 import signwire.internal.Operation
 import signwire.internal.Options
@@ -23,6 +24,9 @@ public class Client private constructor(
 ) : AutoCloseable {
     @get:JvmSynthetic
     internal val native = bridged { NativeClient(profile.native, options.settings, listener != null) }
+
+    @get:JvmSynthetic
+    internal val address = Address(native, native.address())
 
     /** Starts on a call. [path] is appended to the base URL, or is a whole URL under it, and may have a query. */
     public fun request(method: String, path: String): Request = Request(this, method, path)

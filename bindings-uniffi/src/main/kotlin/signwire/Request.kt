@@ -1,12 +1,18 @@
 package signwire
 
+import signwire.internal.Direct
 import signwire.internal.Json
 import signwire.internal.Operation
 import signwire.internal.Options
 import signwire.internal.bridge.Call
+import signwire.internal.bridge.FfiConverterOptionalTypeNativeResult
+import signwire.internal.bridge.FfiConverterTypeCall
 import signwire.internal.bridge.NativeResult
 import signwire.internal.bridged
+import signwire.internal.exchange
 import signwire.internal.guarded
+import signwire.internal.hasOwnThread
+import signwire.internal.putFlag
 import signwire.internal.response
 import signwire.internal.utf8
 import java.nio.file.Path
@@ -141,9 +147,7 @@ public class Request internal constructor(
     private fun start(id: Long, blocking: Boolean): NativeResult? {
         try {
             firstError?.let { throw it }
-            return bridged {
-                client.native.send(id, blocking, Call(method, path, options.settings), client.onCall != null)
-            }
+            return bridged { submit(id, blocking, Call(method, path, options.settings)) }
         } catch (refusal: ConfigException) {
             val key = options.text("idempotency_key")
             val summary =
@@ -152,6 +156,17 @@ public class Request internal constructor(
             throw notSent(refusal, key)
         }
     }
+
+    private fun submit(id: Long, blocking: Boolean, call: Call): NativeResult? = exchange(
+        Direct::signwire_jvm_send,
+        client.address,
+        Long.SIZE_BYTES + 3 + FfiConverterTypeCall.allocationSize(call).toLong(),
+        { frame ->
+            frame.putLong(id).putFlag(blocking).putFlag(hasOwnThread()).putFlag(client.onCall != null)
+            FfiConverterTypeCall.write(call, frame)
+        },
+        FfiConverterOptionalTypeNativeResult::read,
+    )
 
     private fun notSent(refusal: ConfigException, key: String?): RequestException {
         val message = "${refusal.message}. Nothing was sent."

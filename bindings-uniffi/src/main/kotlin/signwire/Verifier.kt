@@ -1,5 +1,6 @@
 package signwire
 
+import signwire.internal.Address
 import signwire.internal.Frame
 import signwire.internal.Options
 import signwire.internal.bridge.NativeVerifier
@@ -15,6 +16,12 @@ public class Verifier private constructor(
 ) {
     @get:JvmSynthetic
     internal val native: NativeVerifier = bridged { NativeVerifier(profile.native, options.settings) }
+
+    @get:JvmSynthetic
+    internal val address = Address(native, native.address())
+
+    @get:JvmSynthetic
+    internal val headerNameLengths = native.headerNameLengths()
 
     /** The largest body that it accepts. A server can stop reading after that many bytes and one more. */
     public val maxBodyBytes: Int = native.maxBodyBytes().toInt()
@@ -32,13 +39,8 @@ public class Verifier private constructor(
      * @throws ConfigException if the scheme needs something of [options], such as the URL, that is not given.
      */
     @JvmOverloads
-    public fun verify(body: ByteArray, headers: Map<String, *>, options: VerifyOptions = NONE): Webhook {
-        val frame = Frame(body, headers, options, this)
-        return frame.lend { buffer ->
-            native.verify(buffer)
-            frame.webhook(buffer)
-        }
-    }
+    public fun verify(body: ByteArray, headers: Map<String, *>, options: VerifyOptions = NONE): Webhook =
+        Frame(body, headers, options, this).verify()
 
     /**
      * Says why [verify] refuses a delivery, by trying the usual mistakes. It is for debugging: it is much slower

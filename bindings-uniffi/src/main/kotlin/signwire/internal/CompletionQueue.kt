@@ -1,8 +1,8 @@
 package signwire.internal
 
+import signwire.internal.bridge.FfiConverterTypeNativeCompletion
 import signwire.internal.bridge.NativeCompletion
 import signwire.internal.bridge.forwardLogs
-import signwire.internal.bridge.nextCompletions
 import signwire.internal.bridge.uniffiEnsureInitialized
 import java.lang.System.Logger.Level
 import java.util.concurrent.ConcurrentHashMap
@@ -35,7 +35,9 @@ internal object CompletionQueue {
 
     private fun collect() {
         val completions = try {
-            nextCompletions()
+            exchange(Direct::signwire_jvm_next_completions, null, 0, {}) { answer ->
+                List(answer.getInt()) { FfiConverterTypeNativeCompletion.read(answer) }
+            }
         } catch (thrown: Throwable) {
             // The heap had no room for a batch. Whose results were in it is not known, and nobody may wait for ever.
             operations.keys.forEach { forget(it)?.abandon(thrown) }

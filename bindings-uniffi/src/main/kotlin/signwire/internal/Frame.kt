@@ -31,21 +31,34 @@ internal class Frame(
         }
     }
 
-    /** Writes the frame, and lends it to a call into the bridge. */
-    inline fun <T> lend(call: (ByteBuffer) -> T): T = Scratch.borrow(room()) { bridged { call(write(it)) } }
-
-    fun room(): Int {
-        val texts = fields.sumOf(::textRoom) + textRoom(options.url) + textRoom(options.method) +
-            textRoom(options.remoteIp)
-        val room = Long.SIZE_BYTES + 2 * Int.SIZE_BYTES + texts + bodyBytes
-        return if (room <= Int.MAX_VALUE) room.toInt() else throw badArgument("the headers are too large to verify")
+    /** Leaves out most of the headers that verifying does not read. */
+    fun verify(): Webhook {
+        val lengths = verifier.headerNameLengths
+        return exchange(Direct::signwire_jvm_verify, verifier.address, room(), { write(it, lengths) }) { webhook(it) }
     }
 
-    fun write(buffer: ByteBuffer): ByteBuffer {
+    /** Writes the frame, and lends it to a call into the bridge. */
+    inline fun <T> lend(call: (ByteBuffer) -> T): T =
+        Scratch.borrow(frameSize(room())) { bridged { call(write(it).flip()) } }
+
+    fun room(): Long {
+        val texts = fields.sumOf(::textRoom) + textRoom(options.url) + textRoom(options.method) +
+            textRoom(options.remoteIp)
+        return Long.SIZE_BYTES + 2 * Int.SIZE_BYTES + texts + bodyBytes
+    }
+
+    /** @param nameLengths has a bit for each length, modulo 64, that the name of a header to write can have. */
+    fun write(buffer: ByteBuffer, nameLengths: Long = -1): ByteBuffer {
         buffer.putLong(now.epochSecond).putInt(now.nano)
-        buffer.putText(options.url).putText(options.method).putText(options.remoteIp).putInt(fields.size / 2)
-        fields.forEach { buffer.putText(it) }
-        return buffer.put(body, 0, bodyBytes).flip()
+        val countAt = buffer.putText(options.url).putText(options.method).putText(options.remoteIp).position()
+        var count = 0
+        buffer.putInt(count)
+        for (at in fields.indices step 2) {
+            if ((nameLengths ushr fields[at].length) and 1L == 0L) continue
+            buffer.putText(fields[at]).putText(fields[at + 1])
+            count++
+        }
+        return buffer.putInt(countAt, count).put(body, 0, bodyBytes)
     }
 
     /** Reads what the bridge wrote over the frame of a genuine delivery. A null [identity] is found on demand. */
@@ -70,6 +83,9 @@ internal class Frame(
 
     private fun idInBody() = Scratch.borrow(body.size) { bridged { verifier.native.idIn(it.put(body).flip()) } }
 }
+
+internal fun frameSize(room: Long): Int =
+    if (room <= Int.MAX_VALUE) room.toInt() else throw badArgument("the headers and the body are too large")
 
 /** The most bytes that [putText] can take. */
 internal fun textRoom(text: String?): Long = Int.SIZE_BYTES + 3L * (text?.length ?: 0)

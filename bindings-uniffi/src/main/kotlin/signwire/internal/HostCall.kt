@@ -3,18 +3,22 @@ package signwire.internal
 import signwire.Client
 import signwire.RequestException
 import signwire.internal.bridge.forgetCall
-import signwire.internal.bridge.reportAttempt
-import signwire.internal.bridge.stepCall
 import signwire.internal.bridge.waitForCall
 import java.nio.ByteBuffer
-import java.nio.ByteOrder
 import java.util.concurrent.CancellationException
 import java.util.concurrent.atomic.AtomicLong
 
 internal typealias HeaderPairs = List<Pair<String, String>>
 
+/** What a call wants done next. */
+internal sealed interface Step
+
+private data object Wait : Step
+
+private class Return(val headers: HeaderPairs) : Step
+
 /** A signed request to send once, and its limits. */
-internal class Attempt(frame: ByteBuffer) {
+internal class Attempt(frame: ByteBuffer) : Step {
     val timeoutMillis = frame.getInt()
     val maxResponseBytes = frame.getInt()
     val repeatable = frame.get() > 0
@@ -51,13 +55,12 @@ internal class HostCall(private val client: Client, private val isCancelled: () 
         send: (Attempt) -> Report,
     ): HeaderPairs {
         try {
-            var step = lend(listOf(method, url), headers, body) { client.native.begin(id, client.onCall != null, it) }
+            var step = begin(method, url, headers, body)
             while (true) {
-                val frame = ByteBuffer.wrap(step).order(ByteOrder.LITTLE_ENDIAN)
-                step = when (frame.get().toInt()) {
-                    WAIT -> await()
-                    SEND -> report(send(Attempt(frame)))
-                    else -> return frame.getHeaders()
+                step = when (step) {
+                    Wait -> await()
+                    is Attempt -> report(send(step))
+                    is Return -> return step.headers
                 }
             }
         } catch (thrown: Throwable) {
@@ -66,45 +69,62 @@ internal class HostCall(private val client: Client, private val isCancelled: () 
         }
     }
 
-    private fun await(): ByteArray {
+    private fun begin(method: String, url: String, headers: HeaderPairs, body: ByteArray): Step = exchange(
+        Direct::signwire_jvm_begin,
+        client.address,
+        room(method, url, headers, body),
+        { it.putLong(id).putFlag(client.onCall != null).putMessage(method, url, headers, body) },
+        ::readStep,
+    )
+
+    private fun await(): Step {
         val start = { operation: Long, blocking: Boolean -> waitForCall(id, operation, blocking) }
         Operation(start, client.listener, mustRun = true, client.onCall) {}.block(isCancelled)
-        return bridged { stepCall(id, stopped) }
+        return step(stopped)
     }
 
-    private fun report(report: Report): ByteArray = with(report) {
+    private fun report(report: Report): Step = with(report) {
         // To the core, a cancelled attempt is one that was never reported on.
-        if (failure != null && stopped) return bridged { stepCall(id, true) }
-        lend(listOf(failure, cause?.toString()), headers, body, status) { reportAttempt(id, it) }
+        if (failure != null && stopped) return step(cancel = true)
+        val cause = cause?.toString()
+        exchange(
+            Direct::signwire_jvm_report,
+            null,
+            room(failure, cause, headers, body),
+            { it.putLong(id).putInt(status).putMessage(failure, cause, headers, body) },
+            ::readStep,
+        )
     }
 
-    private inline fun lend(
-        texts: List<String?>,
-        headers: HeaderPairs,
-        body: ByteArray,
-        status: Int? = null,
-        call: (ByteBuffer) -> ByteArray,
-    ): ByteArray {
-        val text = texts.sumOf(::textRoom) + headers.sumOf { textRoom(it.first) + textRoom(it.second) }
-        return Scratch.borrow(Math.toIntExact(text + 2 * Int.SIZE_BYTES + body.size)) { frame ->
-            status?.let(frame::putInt)
-            texts.forEach(frame::putText)
-            frame.putInt(headers.size)
-            headers.forEach { frame.putText(it.first).putText(it.second) }
-            bridged { call(frame.put(body).flip()) }
-        }
-    }
+    private fun step(cancel: Boolean): Step =
+        exchange(Direct::signwire_jvm_step, null, NUMBERS_ROOM, { it.putLong(id).putFlag(cancel) }, ::readStep)
 
     private companion object {
-        const val WAIT = 1
-        const val SEND = 2
         val ids = AtomicLong()
     }
 }
 
-private fun ByteBuffer.getText(): String {
-    val length = getInt()
-    return String(array(), position(), length).also { position(position() + length) }
+private const val WAIT = 1
+private const val SEND = 2
+
+/** For the id, the status or flag, and the count of headers. */
+private const val NUMBERS_ROOM = 16L
+
+private fun readStep(frame: ByteBuffer): Step = when (frame.get().toInt()) {
+    WAIT -> Wait
+    SEND -> Attempt(frame)
+    else -> Return(frame.getHeaders())
 }
+
+private fun room(first: String?, second: String?, headers: HeaderPairs, body: ByteArray): Long = NUMBERS_ROOM +
+    textRoom(first) + textRoom(second) + headers.sumOf { textRoom(it.first) + textRoom(it.second) } + body.size
+
+private fun ByteBuffer.putMessage(first: String?, second: String?, headers: HeaderPairs, body: ByteArray) {
+    putText(first).putText(second).putInt(headers.size)
+    headers.forEach { putText(it.first).putText(it.second) }
+    put(body)
+}
+
+private fun ByteBuffer.getText(): String = String(ByteArray(getInt()).also(::get))
 
 private fun ByteBuffer.getHeaders(): HeaderPairs = List(getInt()) { getText() to getText() }

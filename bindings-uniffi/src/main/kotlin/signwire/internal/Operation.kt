@@ -228,3 +228,8 @@ internal inline fun guarded(name: String, listen: () -> Unit) {
         runCatching { logger.log(System.Logger.Level.ERROR, "the $name listener threw", thrown) }
     }
 }
+
+/** Java 17 has no such method, and no virtual threads. */
+private val isVirtual = Thread::class.java.methods.find { it.name == "isVirtual" }
+
+internal fun hasOwnThread(): Boolean = isVirtual?.invoke(Thread.currentThread()) != true

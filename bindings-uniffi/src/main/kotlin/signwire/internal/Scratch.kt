@@ -17,14 +17,17 @@ internal object Scratch {
 
     class Block(size: Int) {
         val memory = Memory(size.toLong())
-        val buffer: ByteBuffer = memory.getByteBuffer(0, size.toLong()).order(ByteOrder.LITTLE_ENDIAN)
+        val buffer: ByteBuffer = memory.getByteBuffer(0, size.toLong()).order(ByteOrder.BIG_ENDIAN)
     }
 
-    /** Lends an empty little-endian buffer of at least [size] bytes, which [use] must not keep. */
-    inline fun <T> borrow(size: Int, use: (ByteBuffer) -> T): T {
+    /** Lends an empty buffer of at least [size] bytes, which [use] must not keep. */
+    inline fun <T> borrow(size: Int, use: (ByteBuffer) -> T): T = borrowBlock(size) { use(it.buffer) }
+
+    inline fun <T> borrowBlock(size: Int, use: (Block) -> T): T {
         val block = take(size)
         try {
-            return use(block.buffer.clear())
+            block.buffer.clear()
+            return use(block)
         } finally {
             giveBack(block)
         }
