@@ -1,5 +1,6 @@
 // @ts-check
-// Builds the package into dist/, or into the folder given. SIGNWIRE_BUILD_PROFILE picks cargo's profile.
+// Builds the package into dist/, or into the folder given. SIGNWIRE_BUILD_PROFILE picks cargo's profile, and
+// SIGNWIRE_BUILT names a folder of cargo's that has the library already.
 
 import { spawnSync } from "node:child_process";
 import { copyFileSync, mkdirSync, rmSync } from "node:fs";
@@ -48,7 +49,9 @@ function buildLibrary() {
   return library;
 }
 
-const library = buildLibrary();
+const built = process.env.SIGNWIRE_BUILT;
+const extension = process.platform === "darwin" ? "dylib" : "so";
+const library = built ? join(built, `libsignwire_node.${extension}`) : buildLibrary();
 // A process that has the old library mapped would crash if it were overwritten in place.
 rmSync(join(out, "signwire.node"), { force: true });
 if (!process.argv[2]) rmSync(out, { recursive: true, force: true });

@@ -44,7 +44,7 @@ def write_checksums() -> None:
 def main() -> None:
     options = parse()
     builds = {
-        target: native.build_quickly() if options.quick else native.build(target, options.profile, options.tests)
+        target: Path(os.environ["SIGNWIRE_BUILT"]) if options.quick else native.build(target, options.profile, options.tests)
         for target in options.targets
     }
     classes = jar.classes(options.quick) if builds else {}

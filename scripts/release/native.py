@@ -13,17 +13,10 @@ CRATES = ["signwire-cli", "signwire-c", "signwire-node", "signwire-python", "sig
 OUTPUT = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
 
 
-def build_quickly() -> Path:
-    """Gives the folder of this machine's debug builds. One at a time, they are those that the tests have made."""
-    for crate in CRATES:
-        run("cargo", "build", "--locked", "--quiet", "-p", crate)
-    return OUTPUT / "debug"
-
-
 def build(target: Target, profile: str, with_tests: bool) -> Path:
     """Gives the folder of the target's builds. One call of cargo compiles what they share once."""
     _add_standard_library(target)
-    env = {"PYO3_NO_PYTHON": "1", "MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS}
+    env = {"MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS}
     if target.libc == "musl":
         # Otherwise Rust makes no shared library.
         env[f"CARGO_TARGET_{target.triple.upper().replace('-', '_')}_RUSTFLAGS"] = "-C target-feature=-crt-static"

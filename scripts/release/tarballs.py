@@ -20,7 +20,7 @@ def write_c(target: Target, built: Path, work: Path) -> None:
 
 
 def write_crates(work: Path) -> None:
-    """`scripts/check-source-installs` builds them, once for all three."""
+    """`scripts/check-source-installs` compiles them, once for all three."""
     packages = ["--package=signwire", "--package=signwire-sandbox", "--package=signwire-cli"]
     run("cargo", "package", "--locked", "--quiet", "--allow-dirty", "--no-verify", "--target-dir", work, *packages)
     for crate in work.glob("package/*.crate"):

@@ -16,7 +16,7 @@ def write(target: Target, built: Path, work: Path, quick: bool) -> None:
     files = {
         name: content
         for name, content in tree(source).items()
-        if name.endswith((".py", ".pyi", "/py.typed"))  # Not what `maturin develop` has left.
+        if name.endswith((".py", ".pyi", "/py.typed"))  # Not the module that the tests have put there.
     }
     module = "_native.pyd" if target.os == "win32" else "_native.abi3.so"
     files[f"signwire/{module}"] = built / target.library("signwire_python")

@@ -2,10 +2,11 @@
 
 C_WARNINGS=(-Wall -Wextra -Werror)
 
-# Installs a debug build, and exports where it is as PREFIX, with a folder for this run as SCRATCH.
+# install_library STEP: installs the tests' build, and exports where it is as PREFIX, with a folder for this run as SCRATCH.
 install_library() {
     need pkg-config pkg-config
-    export PREFIX=$TOOLS/c-prefix SIGNWIRE_BUILD_PROFILE=dev SCRATCH=$TOOLS/c-scratch
+    build_workspace
+    export PREFIX=$TOOLS/$1-prefix SCRATCH=$TOOLS/$1-scratch
     export PKG_CONFIG_PATH=$PREFIX/lib/pkgconfig
     # Tests plant panics on purpose.
     export RUST_BACKTRACE=0
@@ -105,8 +106,7 @@ step_test() {
     need redis-server redis-server
     need_postgres
     need psql postgresql-client
-    build_cli
-    install_library
+    install_library c
     pkg-config --exists jansson || need libjansson-dev libjansson-dev
     pkg-config --exists libcurl || need libcurl-dev libcurl4-openssl-dev
     check_exports
@@ -132,8 +132,6 @@ step_lint() {
     declarations | sed -E 's/ }/\n}/; s/([{;]) /\1\n    /g; /^enum/s/, /,\n    /g' | check_snapshot tests/surface/c.txt
     cc -std=c99 -pedantic "${C_WARNINGS[@]}" -fsyntax-only -x c bindings-c/include/signwire.h
     g++ -std=c++17 -pedantic "${C_WARNINGS[@]}" -fsyntax-only -x c++ bindings-c/include/signwire.h
-    cargo fmt --check -p signwire-c
     cargo fmt --check "${tool[@]}"
-    cargo clippy --locked --quiet -p signwire-c -- -D warnings
     cargo clippy --locked --quiet "${tool[@]}" --target-dir "$TOOLS/c-header" -- -D warnings
 }

@@ -4,7 +4,7 @@ source scripts/steps/c.sh
 
 prepare_go() {
     need go golang-go
-    install_library
+    install_library go
     # Go's cache sees neither the header nor the archive, but it does see these flags.
     local library
     library=$(cat "$PREFIX/include/signwire.h" "$PREFIX/lib/libsignwire.a" | cksum | tr ' ' _)
@@ -36,7 +36,6 @@ step_test() {
     need redis-server redis-server
     need_postgres
     need psql postgresql-client
-    build_cli
     prepare_go
     go -C bindings-go test -count=1 -race .
     GOEXPERIMENT=cgocheck2 go -C bindings-go test -count=1 .

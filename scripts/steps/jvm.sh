@@ -22,13 +22,11 @@ extract_examples() {
 step_test() {
     need redis-server redis-server
     need_postgres
-    build_cli
     extract_examples
-    SIGNWIRE_BUILD_PROFILE=dev maven verify
+    alone jar maven verify
 }
 
 step_lint() {
-    cargo clippy --locked -p signwire-uniffi -- -D warnings
     maven --quiet ktlint:check
     local version
     version=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)

@@ -2,6 +2,10 @@
 
 # npm_ci FOLDER: installs what the folder's lock file pins, unless that is already there.
 npm_ci() {
+    alone npm install_pinned "$1"
+}
+
+install_pinned() {
     cmp -s "$1/package-lock.json" "$1/node_modules/.installed" && return
     (cd "$1" && npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error >&2)
     cp "$1/package-lock.json" "$1/node_modules/.installed"
@@ -20,8 +24,6 @@ step_test() {
     need openssl openssl
     need redis-server redis-server
     need_postgres
-    build_cli
-    export SIGNWIRE_BUILD_PROFILE=dev
     node bindings-node/build.mjs
     # The server stops when this step ends, which closes its input.
     coproc POSTGRES { python3 scripts/throwaway-postgres.py; }
@@ -32,7 +34,6 @@ step_test() {
 
 step_lint() {
     node_tools
-    cargo clippy --locked -p signwire-node -- -D warnings
     tsc --project bindings-node --noEmit
     tsc --strict --noEmit --checkJs --skipLibCheck --module node16 --types node \
         --lib es2023,es2024.string,esnext.disposable bindings-node/build.mjs bench/node/*.mjs

@@ -4,7 +4,6 @@
 source scripts/steps/node.sh
 
 step_test() {
-    build_cli
     python_env providers --no-compile -r tests/providers/requirements.txt
     pip install --quiet --no-compile --no-deps \
         -r tests/providers/requirements-requests.txt -r tests/providers/requirements-webhooks.txt

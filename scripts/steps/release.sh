@@ -1,7 +1,7 @@
 # The packages of a release, made from the builds that the other steps have left.
 
 step_test() {
-    scripts/package --quick
+    alone jar scripts/package --quick
     scripts/check-packages
     scripts/check-source-installs
 }

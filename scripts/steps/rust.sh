@@ -1,4 +1,4 @@
-# The core, the sandbox and the command.
+# The core, the bridge, the sandbox and the command, and the linters for all Rust and Python.
 
 step_test() {
     need python3 python3
@@ -6,7 +6,7 @@ step_test() {
     need redis-server redis-server
     need_postgres
     python3 tests/known_answers.py --check
-    cargo test --locked "${RUST_PACKAGES[@]}"
+    cargo test --locked --workspace
     scripts/plant-bugs
 }
 
@@ -18,10 +18,9 @@ step_lint() {
         need cargo-fmt rustfmt-web
     fi
     cargo fmt --all --check
-    cargo clippy --locked "${RUST_PACKAGES[@]}" -p signwire-bench --all-targets -- -D warnings
+    cargo clippy --locked --workspace --all-targets -- -D warnings
     cargo clippy --locked -p signwire --no-default-features -- -D warnings
     cargo clippy --locked -p signwire -- -D warnings
-    cargo build --locked -p signwire --no-default-features
     if cargo tree --locked -p signwire --no-default-features -e normal | grep -E ' (tokio|hyper) '; then
         echo "without default features the core must need neither tokio nor hyper" >&2
         return 1
