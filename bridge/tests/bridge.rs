@@ -65,7 +65,9 @@ fn a_call_that_outlasts_its_callers_limit_can_still_be_cancelled_and_reports_to_
     let client =
         Client::new(client().base_url(format!("http://{}", silent.local_addr().unwrap())), true).unwrap();
     let queue = Arc::<CompletionQueue>::default();
-    assert!(queue.run_briefly(7, client.request("GET", "/").send(), Duration::from_millis(1), false).is_none());
+    assert!(
+        queue.run_briefly(7, client.request("GET", "/").send(), Duration::from_millis(1), false).is_none()
+    );
     queue.cancel(7);
     queue.wait(Some(Duration::from_secs(20)));
     let completion = queue.take_while(|_| true).pop().unwrap();
@@ -77,6 +79,11 @@ fn a_call_that_outlasts_its_callers_limit_can_still_be_cancelled_and_reports_to_
 fn a_float_in_plain_digits_is_what_rust_writes() {
     for float in [9.6e-5, -1.5e-1, 1e21, 1.25, -1234.5, 1200.0, f64::MAX, f64::MIN_POSITIVE, 5e-324] {
         assert_eq!(signwire_bridge::plain_digits(&format!("{float:e}")), Some(float.to_string()));
+    }
+    for (number, plain) in
+        [("0.5e1", "5"), ("-0.050e1", "-0.50"), ("0.05e3", "50"), ("0e3", "0"), ("0.00e1", "0.0")]
+    {
+        assert_eq!(signwire_bridge::plain_digits(number).unwrap(), plain);
     }
     assert_eq!(signwire_bridge::plain_digits("1E+401"), None);
 }

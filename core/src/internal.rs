@@ -8,7 +8,8 @@ pub use crate::system::random::set_jitter;
 
 #[cfg(feature = "client")]
 pub mod client {
-    pub use crate::client::{Field, PageRequest, Pager};
+    pub use crate::client::{Field, File, PageRequest, Pager};
+    pub use crate::input::number::plain_digits;
 }
 
 pub mod json {

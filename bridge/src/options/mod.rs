@@ -8,4 +8,4 @@ mod value;
 pub(crate) use spec::option;
 pub use spec::{Options, Spec};
 pub use tables::SignOptions;
-pub use value::{File, Kind, Value};
+pub use value::{Kind, Value};

@@ -7,7 +7,8 @@ use signwire::{
 };
 
 use super::spec::{Options, Spec, option};
-use super::value::{File, Kind};
+use super::value::Kind;
+use crate::File;
 use crate::client::Call;
 use crate::error::{Result, Usage};
 

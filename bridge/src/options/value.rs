@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
-use signwire::internal::client::Field;
+use signwire::internal::client::{Field, File};
 use signwire::internal::text::reveal;
 use signwire::{CallSummary, Event, Secret};
 
@@ -87,19 +87,6 @@ pub enum Value {
     RateLimit(Option<(i64, Duration)>),
     Listener(Listener<Event>),
     CallListener(Listener<CallSummary>),
-}
-
-/// One file of an upload.
-#[derive(Clone)]
-pub struct File {
-    /// The form's field that it goes under.
-    pub field: String,
-    /// Its file name.
-    pub name: String,
-    /// Its bytes.
-    pub content: Bytes,
-    /// Empty if it is not known.
-    pub content_type: String,
 }
 
 /// A value and its option's name. Each method refuses a value of another kind, which is a binding's bug.

@@ -34,6 +34,7 @@ pub use pages::{PageRequest, Pager, Pages};
 pub(crate) use prepare::check_headers;
 pub(crate) use request::request_methods;
 pub use request::{CancelToken, RequestBuilder};
+pub use upload::File;
 
 use crate::error::ConfigError;
 use crate::event::Listener;

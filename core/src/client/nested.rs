@@ -5,6 +5,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::finite;
+use crate::input::number::plain_digits;
 use crate::input::text::printable;
 use crate::input::{limits, wire};
 use crate::json;
@@ -25,7 +26,7 @@ pub enum Field {
 struct Entries<'a>(Vec<(String, &'a RawValue)>);
 
 impl Field {
-    /// The entries of whatever serialises as a JSON object. A number keeps its digits.
+    /// The entries of whatever serialises as a JSON object. A number keeps its digits, and loses its exponent.
     pub fn entries_of<T: Serialize + ?Sized>(value: &T) -> Result<Vec<(String, Self)>, String> {
         let text =
             finite::to_json(value).map_err(|error| format!("the fields cannot be written: {error}"))?;
@@ -57,7 +58,8 @@ impl Field {
             }
             b'n' => Self::Null,
             b'"' => Self::Text(serde_json::from_str(text).map_err(unreadable)?),
-            _ => Self::Text(text.to_owned()),
+            b't' | b'f' => Self::Text(text.to_owned()),
+            _ => Self::Text(plain_digits(text).ok_or("a number's exponent is too large to write out")?),
         })
     }
 

@@ -126,9 +126,9 @@ impl<C> RequestBuilder<C> {
         self.with_body(json.into(), Some("application/json"))
     }
 
-    /// Sends pairs as a URL-encoded form, in order.
-    pub fn form(self, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
-        let mut form = String::new();
+    /// Sends pairs as a URL-encoded form, in order, after those of any earlier form.
+    pub fn form(mut self, pairs: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
+        let mut form = self.take_form();
         pairs.into_iter().for_each(|(name, value)| push_pair(&mut form, name.as_ref(), value.as_ref()));
         self.with_body(form.into(), Some(FORM))
     }
@@ -224,8 +224,14 @@ impl<C> RequestBuilder<C> {
     /// For the bridge: sends them as a form.
     #[doc(hidden)]
     pub fn form_fields(mut self, fields: Result<Vec<(String, Field)>, String>) -> Self {
-        let form = self.flatten(String::new(), fields);
+        let earlier = self.take_form();
+        let form = self.flatten(earlier, fields);
         self.with_body(form.into(), Some(FORM))
+    }
+
+    fn take_form(&mut self) -> String {
+        let form = self.request.body.take_if(|(_, content_type)| *content_type == Some(FORM));
+        form.map(|(form, _)| String::from_utf8_lossy(&form).into_owned()).unwrap_or_default()
     }
 
     fn flatten(&mut self, mut encoded: String, fields: Result<Vec<(String, Field)>, String>) -> String {

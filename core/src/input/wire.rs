@@ -2,10 +2,14 @@
 
 use http::header::{CONNECTION, CONTENT_LENGTH, HOST, TRANSFER_ENCODING, UPGRADE};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 use url::Url;
 
 use crate::input::limits;
 use crate::input::text::printable;
+
+/// All but the unreserved characters of RFC 3986.
+pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
 /// Headers that would change where a request goes, or where it ends.
 pub static RESERVED_HEADERS: [HeaderName; 5] = [HOST, CONTENT_LENGTH, TRANSFER_ENCODING, CONNECTION, UPGRADE];
@@ -81,9 +85,8 @@ fn too_many_headers() -> String {
 /// Appends `name=value` to a query or a form.
 #[cfg(feature = "client")]
 pub fn push_pair(encoded: &mut String, name: &str, value: &str) {
-    use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+    use percent_encoding::percent_encode;
     // Everything but RFC 3986's unreserved characters. A space becomes `%20`, which no server misreads.
-    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
     if !encoded.is_empty() {
         encoded.push('&');
     }

@@ -3,17 +3,15 @@
 use std::borrow::Cow;
 
 use http::header::CONTENT_TYPE;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+use percent_encoding::{percent_decode, percent_encode};
 
 use super::headers::{Headers, first_value};
 use super::render::{Gap, Sink};
 use crate::input::limits;
 use crate::input::text::replace;
+pub use crate::input::wire::RESERVED;
 
 pub const MEDIA_TYPE: &str = "application/x-www-form-urlencoded";
-
-/// All but the unreserved characters of RFC 3986.
-pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
 /// Each name and value, decoded.
 pub fn pairs(text: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, Cow<'_, [u8]>)> {

@@ -93,3 +93,12 @@ async fn a_list_is_written_as_the_profile_says() {
         assert_eq!(sandbox.ledger()[0].body, format!("{body}&d[]=3").replace('[', "%5B").replace(']', "%5D"));
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn forms_are_joined_and_their_numbers_have_no_exponent() {
+    let sandbox = Sandbox::builder(extended("paket", "")).simulate().unwrap();
+    let client = sandbox.client().build().unwrap();
+    let request = client.post("/x").form([("a", "1")]).nested_form(&json!({"b": 1e-8, "c": [true, 1.5e21]}));
+    request.form([("d", "e")]).send().await.unwrap();
+    assert_eq!(sandbox.ledger()[0].body, "a=1&b=0.00000001&c=true&c=1500000000000000000000&d=e");
+}

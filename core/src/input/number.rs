@@ -11,6 +11,11 @@ pub fn plain_digits(number: &str) -> Option<String> {
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let digits = [whole, fraction].concat();
     let point = whole.len() as isize + exponent as isize;
+    let zeros = digits.len() - digits.trim_start_matches('0').len();
+    // Zeros that lead the whole part are dropped, as in `0.5e1`.
+    let skipped = zeros.min(usize::try_from(point - 1).unwrap_or(0));
+    let (digits, point) =
+        (&digits[skipped..], if zeros == digits.len() && point > 0 { 1 } else { point - skipped as isize });
     Some(match usize::try_from(point) {
         Ok(0) | Err(_) => format!("{sign}0.{}{digits}", "0".repeat(point.unsigned_abs())),
         Ok(point) if point >= digits.len() => format!("{sign}{digits:0<point$}"),
