@@ -36,7 +36,7 @@ export interface VerifyOptions {
 export interface IncomingOptions<R = IncomingRequest> {
   /**
    * The public URL that the provider sent to. The default is the request's own path and query, which is
-   * enough unless the scheme signs the host or a proxy changes the path.
+   * enough unless the scheme signs the host or a proxy changes the path. If it has no query, it gets the request's.
    */
   url?: string | URL | ((request: R) => string | URL) | undefined;
   /** The connection's other end, for `allowedIps`. The default is the socket's; a Web `Request` has none. */
@@ -99,7 +99,7 @@ export async function receive(
   const inner = (request as { raw?: unknown } | null | undefined)?.raw ?? request;
   const info = (method?: string, target?: string, peer?: string): VerifyOptions => ({
     method,
-    url: given.url?.(request) ?? target,
+    url: withQuery(given.url?.(request), method, target),
     // Given unasked, a proxy's address would be held against the profile's list.
     remoteIp: given.remoteIp?.(request) ?? (verifier.needsRemoteIp ? peer : undefined),
   });
@@ -138,6 +138,18 @@ function isNodeRequest(value: unknown): value is NodeRequest {
 /** The path and query. The host is the sender's own word, and so is left out. */
 function targetOf(address: string | undefined): string | undefined {
   return address?.replace(/^[a-z][^/]*:\/\/[^/]*/i, "");
+}
+
+/** A public URL gets the request's query if it has none. A handshake by GET adds its fields to one that it has. */
+function withQuery(given: string | undefined, method?: string, target = ""): string | undefined {
+  if (given === undefined) return target || undefined;
+  const [[base, own], [, query]] = [splitQuery(given), splitQuery(target)];
+  return query && (own === undefined || (method === "GET" && query.includes(own))) ? `${base}?${query}` : given;
+}
+
+function splitQuery(address: string): [string, string?] {
+  const at = address.indexOf("?");
+  return at < 0 ? [address] : [address.slice(0, at), address.slice(at + 1)];
 }
 
 async function readWeb(request: Request, limit: number): Promise<Buffer> {

@@ -74,3 +74,12 @@ test("an event that holds no raw request is named", async () => {
 test("verifyRequest takes an event", async () => {
   assert.equal(String((await verifier.verifyRequest(eventOf(REST, signed()))).body), "{}");
 });
+
+test("a public URL gets the query of a handshake", async () => {
+  const dropbox = new Verifier("dropbox", { secrets: SECRET });
+  for (const own of ["", "?shop=1"]) {
+    const lambda = lambdaWebhook(dropbox, nothing, { url: `https://shop.example/hooks${own}` });
+    const reply = await lambda(eventOf(HTTP, { method: "GET", url: "/in?shop=1&challenge=c" }));
+    assert.deepEqual([reply.statusCode, reply.body], [200, "c"]);
+  }
+});

@@ -162,3 +162,11 @@ def test_a_handlers_own_reply_is_sent_and_only_a_2xx_commits(asynchronous):
 def test_another_kind_of_event_is_named(sent, problem):
     with refused(ConfigError, "invalid_argument", problem):
         aws_lambda.accept(inbox(), sent)
+
+
+@pytest.mark.parametrize("own", ["", "?shop=1"])
+def test_a_public_url_gets_the_query_of_a_handshake(own):
+    dropbox = Inbox(Verifier("dropbox", secrets=[SECRET]), store="memory")
+    handshake = event("http", "", [], "GET", "shop=1&challenge=c")
+    answer = aws_lambda.accept(dropbox, handshake, url=f"https://shop.example/hooks{own}")
+    assert (answer["statusCode"], answer["body"]) == (200, "c")

@@ -81,9 +81,12 @@ def body_was_read(remedy: str) -> ConfigError:
 
 
 def request_context(verifier: Verifier, url: str, query: str, method: str, peer: str | None) -> Context:
+    base, has_query, own = url.partition("?")
+    # A handshake by GET adds its fields to the query that the public URL has.
+    takes_query = query and (not has_query or (method == "GET" and own in query))
     # Unless it is asked for, the peer is left out: behind a proxy it would fail the profile's own list.
     return Context(
-        url=f"{url}?{query}" if query and "?" not in url else url,
+        url=f"{base}?{query}" if takes_query else url,
         method=method,
         remote_ip=(peer or None) if verifier.needs_remote_ip else None,
     )

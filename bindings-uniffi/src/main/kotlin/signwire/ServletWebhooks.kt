@@ -129,9 +129,16 @@ public object ServletWebhooks {
     }
 
     private fun completed(options: VerifyOptions, request: HttpServletRequest, verifier: Verifier): VerifyOptions {
-        val url = options.url ?: "${request.requestURL}${request.queryString?.let { "?$it" }.orEmpty()}"
-        val located = options.url(url).method(options.method ?: request.method)
+        val method = options.method ?: request.method
+        val url = withQuery(options.url ?: request.requestURL.toString(), method, request.queryString)
+        val located = options.url(url).method(method)
         return if (verifier.needsRemoteIp) located.remoteIp(options.remoteIp ?: request.remoteAddr) else located
+    }
+
+    /** A URL gets the request's query if it has none. A handshake by GET adds its fields to one that it has. */
+    private fun withQuery(url: String, method: String, query: String?): String {
+        val fits = query != null && ('?' !in url || (method == "GET" && url.substringAfter('?') in query))
+        return if (fits) "${url.substringBefore('?')}?$query" else url
     }
 }
 

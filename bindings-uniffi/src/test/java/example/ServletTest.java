@@ -89,6 +89,7 @@ class ServletTest {
     void theUrlIsTheRequestsUnlessItIsGiven() throws Exception {
         assertEquals("", post("/a%20b?c=d", base + "/a%20b?c=d", "a=1"));
         assertEquals("", post("/proxied", "https://shop.example/public", "a=1"));
+        assertEquals("", post("/proxied?c=d", "https://shop.example/public?c=d", "a=1"));
         assertTrue(post("/other", base + "/signed", "a=1").startsWith("signature_mismatch"));
     }
 
