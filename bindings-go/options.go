@@ -138,8 +138,8 @@ func WithoutRateLimit() Option {
 	return Option{func(s *settings) { C.signwire_options_no_rate_limit(s.native) }}
 }
 
-// WithBreaker says whether to hold off while the other side keeps failing. By default a sender does, and a
-// client does not.
+// WithBreaker says whether to hold off while the other side keeps failing. By default a sender follows its
+// profile, and a client does not hold off.
 func WithBreaker(on bool) Option {
 	return Option{func(s *settings) { C.signwire_options_breaker(s.native, C.bool(on)) }}
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // A RequestOption describes one call of a [Client]. Give at most one of [JSON], [RawJSON], [Body], and a form
-// with or without files.
+// with or without files. If you repeat one of the first three, the last one counts.
 type RequestOption struct{ apply func(*request) }
 
 // Query adds to the query, after any that the path has. The names of one url.Values go in alphabetical

@@ -20,10 +20,9 @@ def plain(markup):
 
 
 def page(path):
-    markup = path.read_text(encoding="utf-8")
-    own, _, rest = markup.partition('id="trait-implementations"')
-    traits, _, rest = rest.partition('id="synthetic-implementations"')
-    automatic = rest.partition('id="blanket-implementations"')[0]
+    markup = path.read_text(encoding="utf-8").partition('id="blanket-implementations"')[0]
+    markup, _, automatic = markup.partition('id="synthetic-implementations"')
+    own, _, traits = markup.partition('id="trait-implementations"')
     for declaration in re.findall(r'<pre class="rust item-decl">(.*?)</pre>', own, re.S):
         yield from filter(None, map(plain, declaration.split("\n")))
     yield from map(plain, re.findall(r'<h[34] class="code-header">((?:pub |impl).*?)</h[34]>', own, re.S))
