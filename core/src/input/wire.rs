@@ -86,7 +86,7 @@ fn too_many_headers() -> String {
 #[cfg(feature = "client")]
 pub fn push_pair(encoded: &mut String, name: &str, value: &str) {
     use percent_encoding::percent_encode;
-    // Everything but RFC 3986's unreserved characters. A space becomes `%20`, which no server misreads.
+    // A space becomes `%20`, which no server misreads.
     if !encoded.is_empty() {
         encoded.push('&');
     }
