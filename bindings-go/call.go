@@ -27,20 +27,22 @@ type completions struct {
 	err     *C.signwire_error
 }
 
-// blocking is set while a goroutine is in [blockOrAwait]'s blocking call.
-var blocking atomic.Bool
+// calling counts the goroutines in [blockOrAwait].
+var calling atomic.Int32
 
-// blockOrAwait lets one goroutine at a time make its call on its own thread, which spares it two thread
-// switches. Any other waits as in [await], and so does one with a listener, which must hear events as they come.
+// blockOrAwait lets a lone goroutine make its call on its own thread, which spares it two thread switches. Among
+// others, that would keep a processor from them, so it waits as in [await]. So does one with a listener, which must
+// hear events as they come.
 func blockOrAwait[T any](
 	ctx context.Context,
 	listener *listener,
 	start func(a *arena, control *C.signwire_control, out **T) *C.signwire_error,
 ) (*T, error) {
-	if listener != nil || ctx.Err() != nil || !blocking.CompareAndSwap(false, true) {
+	alone := calling.Add(1) == 1
+	defer calling.Add(-1)
+	if listener != nil || ctx.Err() != nil || !alone {
 		return await(ctx, listener, start)
 	}
-	defer blocking.Store(false)
 	native := C.go_call_new(0)
 	defer C.go_call_free(native)
 	native.control.on_done = nil

@@ -23,31 +23,64 @@ func Version() string {
 
 // An arena holds copies of arguments in C's memory, so that C is given no Go pointer.
 type arena struct {
-	blocks [][]byte
+	// The block that is being filled, and the earlier ones.
+	block []byte
+	full  [][]byte
+}
+
+const blockSize = 4096
+
+// spareBlocks saves most calls two crossings into C, for malloc and free.
+var spareBlocks = make(chan []byte, 16)
+
+func newBlock(size int) []byte {
+	if size <= blockSize {
+		select {
+		case block := <-spareBlocks:
+			return block
+		default:
+		}
+	}
+	capacity := max(size, blockSize)
+	return unsafe.Slice((*byte)(C.malloc(C.size_t(capacity))), capacity)[:0]
+}
+
+// freeBlock wipes the copies, among which may be secrets.
+func freeBlock(block []byte) {
+	clear(block)
+	if cap(block) == blockSize {
+		select {
+		case spareBlocks <- block[:0]:
+			return
+		default:
+		}
+	}
+	C.free(unsafe.Pointer(unsafe.SliceData(block)))
 }
 
 func (a *arena) allocate(size int) unsafe.Pointer {
-	const blockSize, alignment = 4096, 8
+	const alignment = 8
 	// Never zero bytes, whose address could be the end of the block.
 	size = (size/alignment + 1) * alignment
-	last := len(a.blocks) - 1
-	if last < 0 || cap(a.blocks[last])-len(a.blocks[last]) < size {
-		capacity := max(size, blockSize)
-		a.blocks = append(a.blocks, unsafe.Slice((*byte)(C.malloc(C.size_t(capacity))), capacity)[:0])
-		last++
+	if cap(a.block)-len(a.block) < size {
+		if a.block != nil {
+			a.full = append(a.full, a.block)
+		}
+		a.block = newBlock(size)
 	}
-	start := len(a.blocks[last])
-	a.blocks[last] = a.blocks[last][:start+size]
-	return unsafe.Pointer(&a.blocks[last][start])
+	start := len(a.block)
+	a.block = a.block[:start+size]
+	return unsafe.Pointer(&a.block[start])
 }
 
-// free wipes the copies, among which may be secrets.
 func (a *arena) free() {
-	for _, block := range a.blocks {
-		clear(block)
-		C.free(unsafe.Pointer(unsafe.SliceData(block)))
+	for _, block := range a.full {
+		freeBlock(block)
 	}
-	a.blocks = nil
+	if a.block != nil {
+		freeBlock(a.block)
+	}
+	*a = arena{}
 }
 
 func (a *arena) text(text string) C.signwire_bytes {
@@ -128,12 +161,35 @@ func takeText(text *C.signwire_text) string {
 	return goString(text.text)
 }
 
+// goHeader cuts all the names and values from one string, and their lists from one slice.
 func goHeader(pairs *C.signwire_pair, count C.size_t) http.Header {
-	header := make(http.Header, count)
+	text := make([]byte, 0, 512)
 	for _, p := range unsafe.Slice(pairs, count) {
-		header.Add(goString(p.name), goString(p.value))
+		text = append(appendCanonical(text, view(p.name)), view(p.value)...)
+	}
+	header, values, rest := make(http.Header, count), make([]string, count), string(text)
+	for i, p := range unsafe.Slice(pairs, count) {
+		name := rest[:p.name.len]
+		values[i], rest = rest[p.name.len:][:p.value.len], rest[p.name.len+p.value.len:]
+		if earlier := header[name]; earlier != nil {
+			header[name] = append(earlier, values[i])
+		} else {
+			header[name] = values[i : i+1 : i+1]
+		}
 	}
 	return header
+}
+
+// appendCanonical spells one of the library's header names, which are valid and in lower case, as net/http does.
+func appendCanonical(text, name []byte) []byte {
+	startsWord := true
+	for _, c := range name {
+		if startsWord && 'a' <= c && c <= 'z' {
+			c -= 'a' - 'A'
+		}
+		text, startsWord = append(text, c), c == '-'
+	}
+	return text
 }
 
 // millis rounds away from zero, so that a short span never reads as none.

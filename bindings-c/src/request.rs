@@ -69,7 +69,7 @@ impl signwire_request {
         let call = client.request(self.method.text("method")?, self.path.text("path")?).headers(headers);
         let json = self.json.optional_text("json")?.map(|json| Value::Bytes(json.to_owned().into()));
         let fields = [
-            ("query", Some(query.fields("query")?)),
+            ("query", (self.query_count > 0).then(|| query.fields("query")).transpose()?),
             ("query", self.query_json.bytes_value("query_json")?),
             ("json", json),
             ("form", self.form(form)?),

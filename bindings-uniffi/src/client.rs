@@ -6,6 +6,7 @@ use signwire_bridge::Client;
 
 use crate::credentials::NativeProfile;
 use crate::direct::{self, direct, read};
+use crate::frame::Reader;
 use crate::options::{OptionValue, Setting, apply};
 use crate::output::NativeError;
 use crate::queue::{NativeResult, submit, submit_from};
@@ -64,11 +65,15 @@ impl NativeClient {
 
 direct! {
     /// Takes an operation's id, whether its caller blocks, whether that caller has a thread of the system's to itself,
-    /// whether a summary is wanted, and a [`Call`]. It answers with the result, if there is one yet.
+    /// whether a summary is wanted, a [`Call`], and the name of any option whose bytes are the rest. It answers with the result, if there is one yet.
     fn signwire_jvm_send(client: &NativeClient, frame, answer) {
         let frame = &mut { frame };
         let (id, blocking, own_thread, summarised) = (read(frame), read(frame), read(frame), read(frame));
-        let call: Call = read(frame);
+        let mut call: Call = read(frame);
+        let mut rest = Reader(frame);
+        if let Some(name) = rest.text() {
+            call.options.push(Setting { name: name.into(), value: OptionValue::Binary { bytes: rest.0.into() } });
+        }
         let key = call.options.iter().find_map(|setting| match &setting.value {
             OptionValue::Text { text } if setting.name == "idempotency_key" => Some(text.clone()),
             _ => None,

@@ -86,8 +86,8 @@ pub(crate) fn submit<T: Into<Output> + Send + 'static>(
     submit_from(id, blocking, false, operation)
 }
 
-/// The same. A caller with its `own_thread` pins no carrier, so it waits that moment even where the work is the
-/// library's threads', and is woken by them directly.
+/// The same. A caller with its `own_thread` pins no carrier, so it stays with its call for that moment
+/// even while another has the local runtime.
 pub(crate) fn submit_from<T: Into<Output> + Send + 'static>(
     id: i64,
     blocking: bool,

@@ -129,6 +129,8 @@ impl<T: Send + 'static> Operation<T> {
         let task = self.start(Caller { id, events: None }, token);
         runtime.spawn(async move {
             let result = task.await;
+            // Other calls' replies are read first. A host is then woken once for them all, and not for each.
+            tokio::task::yield_now().await;
             done(result);
         });
         Ok(())

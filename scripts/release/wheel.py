@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import re
+import shutil
 from pathlib import Path
 
 from .archives import Files, read, tree, under, write_zip
@@ -19,7 +20,12 @@ def write(target: Target, built: Path, work: Path, quick: bool) -> None:
         if name.endswith((".py", ".pyi", "/py.typed"))  # Not the module that the tests have put there.
     }
     module = "_native.pyd" if target.os == "win32" else "_native.abi3.so"
-    files[f"signwire/{module}"] = built / target.library("signwire_python")
+    library = built / target.library("signwire_python")
+    if target.libc == "musl":
+        # musl's loader answers to either name, and the wheel's tag asks for Alpine's.
+        library, alpine = Path(shutil.copy(library, work)), f"libc.musl-{target.triple.split('-')[0]}.so.1"
+        run("patchelf", "--replace-needed", "libc.so", alpine, library)
+    files[f"signwire/{module}"] = library
     run("maturin", "pep517", "write-dist-info", "--metadata-directory", work)
     files |= under(f"signwire-{VERSION}.dist-info", tree(work / f"signwire-{VERSION}.dist-info"))
 

@@ -203,8 +203,9 @@ impl RequestBuilder<Client> {
         let live = client.0.live();
         async move {
             let cancel = request.cancel.take();
-            match (live, Prepared::new(&client.0.settings, request)) {
-                (Ok(live), Ok(prepared)) => call::run(&client.0, &live, &prepared, cancel).await,
+            match (live, Prepared::new(&client.0.settings, *request)) {
+                // Boxed, so that whatever wraps or spawns this future does not copy the loop's kilobytes.
+                (Ok(live), Ok(prepared)) => Box::pin(call::run(&client.0, &live, &prepared, cancel)).await,
                 (Err(error), Ok(prepared)) => Err(Box::pin(client.0.refuse(error, &prepared)).await),
                 (_, Err(error)) => Err(error),
             }

@@ -89,7 +89,7 @@ impl RequestBuilder<Client> {
         let next =
             url.map(Some).map_err(|problem| RequestError::not_sent(ErrorCode::InvalidRequest, problem, None));
         let state = Mutex::new(State { next, trail: Trail::default() });
-        Pager(Arc::new(Shared { client, first: request, state }))
+        Pager(Arc::new(Shared { client, first: *request, state }))
     }
 }
 
@@ -137,7 +137,7 @@ impl Pager {
     pub fn next_request(&self) -> Result<Option<(RequestBuilder<Client>, PageRequest)>, RequestError> {
         let Some(url) = self.state().next.clone()? else { return Ok(None) };
         let request = Request { target: url.to_string(), query: String::new(), ..self.0.first.clone() };
-        let request = RequestBuilder { client: self.0.client.clone(), request };
+        let request = RequestBuilder { client: self.0.client.clone(), request: Box::new(request) };
         Ok(Some((request, PageRequest { pager: self.clone(), url })))
     }
 

@@ -24,7 +24,8 @@ pub const FORM: &str = "application/x-www-form-urlencoded";
 #[must_use = "a request does nothing until it is sent"]
 pub struct RequestBuilder<C> {
     pub(crate) client: C,
-    pub(crate) request: Request,
+    /// Boxed, since each method moves the builder.
+    pub(crate) request: Box<Request>,
 }
 
 /// Stops calls and, unlike dropping their futures, still reports their outcome. Clones share one state.
@@ -79,7 +80,7 @@ impl<C> RequestBuilder<C> {
             Err(problem) => (http::Method::default(), Some(problem)),
         };
         let lists = profile.spec.lists;
-        Self { client, request: Request { method, target, problem, lists, ..Request::default() } }
+        Self { client, request: Box::new(Request { method, target, problem, lists, ..Request::default() }) }
     }
 
     /// Adds pairs to the query, in order, after any that the path has. Names and values are escaped.

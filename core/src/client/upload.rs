@@ -12,9 +12,11 @@ use crate::store::hex_digest;
 /// One file of an upload.
 #[derive(Clone)]
 pub struct File {
+    /// The form's field that it goes under.
     pub field: String,
     /// Empty for a field that has a content type and is no file.
     pub name: String,
+    /// Its bytes.
     pub content: Bytes,
     /// Empty if it is not known.
     pub content_type: String,

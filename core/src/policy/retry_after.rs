@@ -37,6 +37,12 @@ pub fn number(text: &str, unit: f64) -> Option<Duration> {
 /// Any of the three HTTP date forms, as a time since the epoch.
 pub fn http_date(text: &str, now: Duration) -> Option<Duration> {
     let text = text.trim();
+    // Every reply has a date, and nearly all are in the one form that has this length.
+    if text.len() == "Sun, 06 Nov 1994 08:49:37 GMT".len()
+        && let Ok(date) = httpdate::parse_http_date(text)
+    {
+        return Some(since_epoch(date));
+    }
     // The library takes neither a leap second nor the sliding rule for two-digit years.
     if let Some((before, after)) = text.split_once(":60 ") {
         let date = httpdate::parse_http_date(&format!("{before}:59 {after}")).ok()?;

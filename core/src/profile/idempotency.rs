@@ -175,7 +175,7 @@ impl IdempotencySpec {
 
     /// Whether a key may hold this byte.
     pub fn allows(&self, byte: u8) -> bool {
-        ranges(&self.alphabet).any(|range| range.contains(&byte)) && !(self.quoted && b"\"\\".contains(&byte))
+        byte.is_ascii() && self.allowed() >> byte & 1 == 1
     }
 
     /// Checks a key's format. The error says what is wrong with it.
@@ -187,7 +187,8 @@ impl IdempotencySpec {
                 self.max_length
             ));
         }
-        match key.chars().find(|&c| !c.is_ascii() || !self.allows(c as u8)) {
+        let allowed = self.allowed();
+        match key.chars().find(|&c| !c.is_ascii() || allowed >> c as u8 & 1 == 0) {
             Some(c) if self.alphabet == Self::default().alphabet => {
                 Err(format!("the idempotency key holds {c:?}; use ASCII letters, digits and punctuation"))
             }
@@ -196,6 +197,15 @@ impl IdempotencySpec {
             }
             None => Ok(()),
         }
+    }
+
+    /// A bit for each ASCII character that a key may hold.
+    fn allowed(&self) -> u128 {
+        let below = |byte: u32| 1_u128.checked_shl(byte).map_or(u128::MAX, |bit| bit - 1);
+        let bits =
+            |range: RangeInclusive<u8>| below(u32::from(*range.end()) + 1) & !below((*range.start()).into());
+        let escaped = if self.quoted { 1 << b'"' | 1 << b'\\' } else { 0 };
+        ranges(&self.alphabet).map(bits).fold(0, |all, bits| all | bits) & !escaped
     }
 }
 

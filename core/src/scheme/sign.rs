@@ -195,6 +195,14 @@ impl Stamp {
 }
 
 impl SignedRequest {
+    /// A copy whose headers need not grow for what signing and sending usually add.
+    #[cfg(feature = "client")]
+    pub(crate) fn copy_to_sign(&self) -> Self {
+        let mut headers = HeaderMap::with_capacity(self.headers.len() + 10);
+        self.headers.iter().for_each(|(name, value)| _ = headers.append(name, value.clone()));
+        Self { method: self.method.clone(), url: self.url.clone(), headers, body: self.body.clone() }
+    }
+
     #[doc(hidden)]
     pub fn message(&self) -> Message<'_> {
         Message {

@@ -1,8 +1,8 @@
 //! Writing a scheme's slots into a request.
 
-use bytes::Bytes;
 use http::HeaderValue;
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use smallvec::SmallVec;
 
 use super::render::{Context, Fields, Gap};
 use super::sign::SignedRequest;
@@ -10,6 +10,9 @@ use super::unit::in_form;
 use super::{Scheme, form};
 use crate::json;
 use crate::profile::{Place, Slot, Source};
+
+/// What goes in a slot.
+type Value = SmallVec<[u8; 128]>;
 
 impl Scheme {
     /// Writes the slots that hold no signature, and clears those that do of an earlier one.
@@ -55,8 +58,8 @@ impl Scheme {
         request: &SignedRequest,
         fields: &Fields<'_>,
         signatures: &[String],
-    ) -> Result<Vec<u8>, Gap> {
-        let (mut value, message) = (Vec::with_capacity(96), request.message());
+    ) -> Result<Value, Gap> {
+        let (mut value, message) = (Value::new(), request.message());
         value.extend_from_slice(slot.prefix.as_bytes());
         for item in &slot.items {
             let listed = slot.separator.is_some() && item.carries(&Source::Signature);
@@ -90,11 +93,11 @@ impl SignedRequest {
         self.body = body.into();
     }
 
-    fn put(&mut self, slot: &Slot, value: Vec<u8>, sensitive: bool) -> Result<(), Gap> {
+    fn put(&mut self, slot: &Slot, value: Value, sensitive: bool) -> Result<(), Gap> {
         let form = in_form(slot, &self.body);
         match &slot.place {
             Place::Header(names) => {
-                let mut value = HeaderValue::from_maybe_shared(Bytes::from(value)).map_err(|_| {
+                let mut value = HeaderValue::from_bytes(&value).map_err(|_| {
                     Gap::Malformed(format!(
                         "the value for {} has a line break or another control character",
                         slot.name

@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
-use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, RANGE};
+use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, Entry, RANGE};
 use http::response::Parts;
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 
@@ -30,8 +30,15 @@ impl BodyReader {
     /// Asks for gzip, unless the caller chose an encoding, or wants a length or a range of the stored bytes.
     pub fn negotiate(request: &mut SignedRequest, limit: usize, timeout: Option<Duration>) -> Self {
         let head_only = request.method == Method::HEAD;
-        let wanted = if head_only || request.headers.contains_key(RANGE) { "identity" } else { "gzip" };
-        request.headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static(wanted));
+        let whole = !head_only && !request.headers.contains_key(RANGE);
+        if let Entry::Vacant(entry) = request.headers.entry(ACCEPT_ENCODING) {
+            entry.insert(if whole {
+                const { HeaderValue::from_static("gzip") }
+            } else {
+                HeaderValue::from_static("identity")
+            });
+            return Self { limit, timeout, accepts_gzip: whole, head_only };
+        }
         let lines = request.headers.get_all(ACCEPT_ENCODING).iter().filter_map(|line| line.to_str().ok());
         let accepts_gzip = lines.flat_map(|line| line.split(',')).any(|item| {
             let (coding, weight) = item.split_once(';').unwrap_or((item, ""));

@@ -194,10 +194,10 @@ async fn exchange(
     progress: &mut Progress,
 ) -> Result<Bytes, TransportError> {
     let headers = &mut request.headers;
-    headers.entry(ACCEPT).or_insert(HeaderValue::from_static("*/*"));
+    headers.entry(ACCEPT).or_insert(const { HeaderValue::from_static("*/*") });
     headers
         .entry(USER_AGENT)
-        .or_insert(HeaderValue::from_static(concat!("signwire/", env!("CARGO_PKG_VERSION"))));
+        .or_insert(const { HeaderValue::from_static(concat!("signwire/", env!("CARGO_PKG_VERSION"))) });
     // Many servers answer 411 to a POST that states no length.
     if !request.body.is_empty() || matches!(request.method.as_str(), "POST" | "PUT" | "PATCH") {
         headers.insert(CONTENT_LENGTH, request.body.len().into());

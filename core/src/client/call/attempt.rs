@@ -54,7 +54,7 @@ impl Call<'_> {
         let Ready { mut permits, time, clock_offset, turn, with_token } = ready;
         self.with_token = with_token;
         let (settings, timeout) = (&self.client.settings, self.prepared.timeout);
-        let mut request = self.prepared.draft.clone();
+        let mut request = self.prepared.draft.copy_to_sign();
         let unused = self.attempts.is_empty().then_some(self.prepared.first_nonce);
         let mut stamp = settings.scheme.stamp(time, || unused.unwrap_or_else(random::bytes));
         if let Some((_, nonce)) = &turn {

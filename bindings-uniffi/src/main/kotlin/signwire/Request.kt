@@ -8,12 +8,15 @@ import signwire.internal.bridge.Call
 import signwire.internal.bridge.FfiConverterOptionalTypeNativeResult
 import signwire.internal.bridge.FfiConverterTypeCall
 import signwire.internal.bridge.NativeResult
+import signwire.internal.bridge.OptionValue
 import signwire.internal.bridged
 import signwire.internal.exchange
 import signwire.internal.guarded
 import signwire.internal.hasOwnThread
 import signwire.internal.putFlag
+import signwire.internal.putText
 import signwire.internal.response
+import signwire.internal.textRoom
 import signwire.internal.utf8
 import java.nio.file.Path
 import java.time.Duration
@@ -147,7 +150,7 @@ public class Request internal constructor(
     private fun start(id: Long, blocking: Boolean): NativeResult? {
         try {
             firstError?.let { throw it }
-            return bridged { submit(id, blocking, Call(method, path, options.settings)) }
+            return bridged { submit(id, blocking) }
         } catch (refusal: ConfigException) {
             val key = options.text("idempotency_key")
             val summary =
@@ -157,16 +160,24 @@ public class Request internal constructor(
         }
     }
 
-    private fun submit(id: Long, blocking: Boolean, call: Call): NativeResult? = exchange(
-        Direct::signwire_jvm_send,
-        client.address,
-        Long.SIZE_BYTES + 3 + FfiConverterTypeCall.allocationSize(call).toLong(),
-        { frame ->
-            frame.putLong(id).putFlag(blocking).putFlag(hasOwnThread()).putFlag(client.onCall != null)
-            FfiConverterTypeCall.write(call, frame)
-        },
-        FfiConverterOptionalTypeNativeResult::read,
-    )
+    /** uniffi would copy a body byte by byte, so it goes after the rest of the call. */
+    private fun submit(id: Long, blocking: Boolean): NativeResult? {
+        val last = options.settings.lastOrNull { it.value is OptionValue.Binary }
+        val body = (last?.value as OptionValue.Binary?)?.bytes ?: ByteArray(0)
+        val call = Call(method, path, options.settings.filter { it !== last })
+        val room = Long.SIZE_BYTES + 3 + FfiConverterTypeCall.allocationSize(call).toLong() + textRoom(last?.name)
+        return exchange(
+            Direct::signwire_jvm_send,
+            client.address,
+            room + body.size,
+            { frame ->
+                frame.putLong(id).putFlag(blocking).putFlag(hasOwnThread()).putFlag(client.onCall != null)
+                FfiConverterTypeCall.write(call, frame)
+                frame.putText(last?.name).put(body)
+            },
+            FfiConverterOptionalTypeNativeResult::read,
+        )
+    }
 
     private fun notSent(refusal: ConfigException, key: String?): RequestException {
         val message = "${refusal.message}. Nothing was sent."

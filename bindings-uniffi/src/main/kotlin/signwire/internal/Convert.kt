@@ -37,8 +37,10 @@ internal fun utf8(text: String): ByteArray =
 internal inline fun Map<*, *>.forEachField(visit: (String, String) -> Unit) {
     for ((name, value) in this) {
         if (name == null || value == null) continue
-        if (value is String) {
-            visit(name.toString(), value)
+        // Nearly every value is one text, alone or in a list.
+        val only = if (value is List<*> && value.size == 1) value[0] else value
+        if (only is String) {
+            visit(name.toString(), only)
             continue
         }
         for (item in items(value) ?: listOf(value)) {
