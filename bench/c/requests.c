@@ -156,8 +156,8 @@ void requests(void) {
         curl_easy_setopt(one->curl, CURLOPT_WRITEFUNCTION, discard);
         curl_easy_setopt(one->curl, CURLOPT_PRIVATE, one);
     }
-    compare("Requests, C, blocking", "libcurl", "null", 15, 2000, ours_blocking, theirs_blocking);
-    compare("Requests, C, 32 at once", "libcurl multi", "null", 15, 5000, ours_at_once, theirs_at_once);
+    compare("Requests, C, blocking", "libcurl", "1", 15, 2000, ours_blocking, theirs_blocking);
+    compare("Requests, C, 32 at once", "libcurl multi", "1", 15, 5000, ours_at_once, theirs_at_once);
 
     adapted = curl_easy_duphandle(workers[1].curl);
     request.path = S(url);

@@ -60,8 +60,8 @@ func inParallel(goroutines int, call func()) func(count int) {
 func requests() {
 	client, url := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 32}}, os.Getenv("BENCH_URL")+path
 	ours, theirs := poster(), func() { postByHand(client, url) }
-	compare("Requests, Go, blocking", "net/http", nil, 15, 2000, inParallel(1, ours), inParallel(1, theirs))
-	compare("Requests, Go, 32 at once", "net/http", nil, 15, 5000, inParallel(32, ours), inParallel(32, theirs))
+	compare("Requests, Go, blocking", "net/http", 1, 15, 2000, inParallel(1, ours), inParallel(1, theirs))
+	compare("Requests, Go, 32 at once", "net/http", 1, 15, 5000, inParallel(32, ours), inParallel(32, theirs))
 
 	adapted := &http.Client{Transport: newClient(os.Getenv("BENCH_URL")).Transport(client.Transport)}
 	through := func() { post(adapted, url, http.Header{"Content-Type": {"application/json"}}) }

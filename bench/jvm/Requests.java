@@ -34,7 +34,7 @@ final class Requests {
         Callable<Integer> through = () -> post(adapted, Map.of("Content-Type", "application/json"));
 
         for (int threads : new int[] {32, 1}) {
-            compare("Requests, JVM", threads, ours, okHttp, null);
+            compare("Requests, JVM", threads, ours, okHttp, 1.0);
             compare("Requests through OkHttp", threads, through, okHttp, 0.85);
         }
         THREADS.shutdown();

@@ -36,7 +36,7 @@ final class Verify {
         Verifier standard = Verifier.builder("standard-webhooks").secret(Bench.SECRET).build();
         var theirs = new com.standardwebhooks.Webhook(Bench.SECRET);
         var standardHeaders = headers("standard-webhooks", small);
-        compare("Verify 1 KiB", "standardwebhooks", null, () -> standard.verify(small, standardHeaders), () -> {
+        compare("Verify 1 KiB", "standardwebhooks", 1.0, () -> standard.verify(small, standardHeaders), () -> {
             theirs.verify(text(small), standardHeaders);
             return theirs;
         });

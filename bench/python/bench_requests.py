@@ -59,7 +59,7 @@ def blocking() -> None:
         session.trust_env = mounted.trust_env = False
         mounted.mount(URL, signwire.requests.Adapter(ours))
         found = medians(contenders, ROUNDS)
-    for peer, target in [("pyreqwest", 1.3), ("httpx", 4)]:
+    for peer, target in [("pyreqwest", 1.5), ("httpx", 4)]:
         compare("Requests, Python, blocking", peer, found["ours"], found[peer], "requests/s", target)
     for peer in "httpx", "requests":
         compare(f"Requests through {peer}, blocking", peer, found[f"through {peer}"], found[peer], "requests/s", 0.85)

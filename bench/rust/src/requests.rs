@@ -26,7 +26,7 @@ pub fn rate(runtime: &Runtime) {
     let through = builder().transport(Reqwest(bare.clone())).build().unwrap();
     for (work, client, peer, target, key) in [
         ("Requests, Rust, 32 at once", &client, "bare reqwest, unsigned", Some(0.9), None),
-        ("Requests, Rust, 32 at once", &client, "reqwest", None, Some(key.clone())),
+        ("Requests, Rust, 32 at once", &client, "reqwest", Some(0.95), Some(key.clone())),
         ("Requests through reqwest, 32 at once", &through, "reqwest", Some(0.85), Some(key)),
     ] {
         let (bare, url, body) = (bare.clone(), url.clone(), body.clone());
