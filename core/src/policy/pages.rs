@@ -157,6 +157,10 @@ fn follow(from: &Url, link: &str) -> Result<Next, String> {
     let url = from.join(link).ok().filter(|_| !link.contains(|c: char| c.is_ascii_control()));
     let mut url = url.ok_or("the link to the next page is not a URL")?;
     url.set_fragment(None);
+    // An empty query is not sent, and would hide that this is a page that has been read.
+    if url.query() == Some("") {
+        url.set_query(None);
+    }
     Ok(Next::Page(url))
 }
 

@@ -110,6 +110,14 @@ async fn a_list_that_cannot_be_followed_never_just_ends() {
     }
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_link_that_only_adds_an_empty_query_is_a_repeat() {
+    let (asked, pages, error) =
+        follow(paged("link = { field = '/next' }"), "/l", &[json!({"next": "?"})]).await;
+    assert_eq!((asked.len(), pages), (1, 1));
+    assert!(error.contains("repeats a cursor"), "{error}");
+}
+
 #[tokio::test]
 async fn a_link_is_followed_only_under_base_url() {
     let elsewhere = Server::agreeable(None).await;
