@@ -47,8 +47,23 @@ fn field(part: &[u8]) -> Option<Field<'_>> {
             return None;
         }
         if key.eq_ignore_ascii_case(b"name") {
-            name = name.or(value.strip_prefix(b"\"").map_or(Some(value), |rest| rest.strip_suffix(b"\"")));
+            // Only the first counts: if a semicolon has cut it short, the rest is still inside its quotes.
+            name.get_or_insert(
+                value.strip_prefix(b"\"").map_or(Some(value), |rest| rest.strip_suffix(b"\"")),
+            );
         }
     }
-    Some((name?, &part[blank + 4..]))
+    Some((name??, &part[blank + 4..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_piece_of_a_quoted_name_is_not_the_name() {
+        let part = |name: &str| format!("\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\nvalue");
+        assert_eq!(field(part("token").as_bytes()), Some((&b"token"[..], &b"value"[..])));
+        assert_eq!(field(part("a; name=token; b").as_bytes()), None);
+    }
 }
