@@ -184,7 +184,7 @@ impl Entry {
     }
 
     pub fn forget_at(&self) -> Millis {
-        self.updated_at + if self.is_unresolved() { IN_DOUBT } else { SETTLED }
+        self.updated_at.saturating_add(if self.is_unresolved() { IN_DOUBT } else { SETTLED })
     }
 
     /// Whether the provider got the key where it looks for one, and still has it.
@@ -193,7 +193,7 @@ impl Entry {
             Some(_) => self.call.key_header == call.key_header,
             None => replay.unnamed_header_counts,
         };
-        same_header && now < self.since + replay.window
+        same_header && self.since.checked_add(replay.window).is_some_and(|end| now < end)
     }
 
     fn is_new(&self) -> bool {

@@ -47,6 +47,14 @@ pub type Token = u64;
 #[cfg(feature = "client")]
 pub const DAY: Millis = 86_400_000;
 
+/// The year 6429, which every back end and every system's clock can hold exactly.
+#[cfg(feature = "client")]
+pub const NEVER: Millis = 1 << 47;
+
+/// No time or count that a working client stores is near this, and a few of them add up without overflow.
+#[cfg(feature = "client")]
+const LARGEST_STORED: u64 = 1 << 60;
+
 /// A span in whole milliseconds, rounded up so that no wait is cut short.
 pub fn millis(span: std::time::Duration) -> Millis {
     span.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(Millis::MAX)
@@ -61,5 +69,5 @@ pub fn poll_after(waited: Millis) -> Millis {
 /// A moment as a time of day.
 #[cfg(feature = "client")]
 pub fn time_of(moment: Millis) -> std::time::SystemTime {
-    std::time::UNIX_EPOCH + std::time::Duration::from_millis(moment)
+    std::time::UNIX_EPOCH + std::time::Duration::from_millis(moment.min(NEVER))
 }

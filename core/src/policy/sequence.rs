@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{DAY, Millis, Token, poll_after};
+use super::{DAY, LARGEST_STORED, Millis, Token, poll_after};
 
 /// How long a saved turn waits past the time at which its client should ask again.
 const GRACE: Millis = 40;
@@ -52,6 +52,11 @@ impl Sequence {
 
     pub fn idle_at(&self) -> Millis {
         self.idle_at
+    }
+
+    /// Whether a later time can follow the last.
+    pub fn is_sound(&self) -> bool {
+        self.last <= LARGEST_STORED
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Key, Record, Scope};
 use crate::error::{ErrorCode, StoreError};
-use crate::policy::Millis;
+use crate::policy::{Millis, NEVER};
 
 /// An operation on its way.
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, StoreError>> + Send + 'a>>;
@@ -57,9 +57,12 @@ pub(super) async fn update<T: Record, R: Send + 'static>(
     let on_bytes = move |old: Option<&[u8]>, now| {
         let mut record: T =
             old.map_or_else(|| Ok(T::default()), serde_json::from_slice).map_err(unreadable)?;
+        if !record.is_sound() {
+            return Err(damaged("in one of its numbers"));
+        }
         let old_marks = own_key.marked(&record.marks());
         *slot.lock().unwrap_or_else(PoisonError::into_inner) = Some(change(&mut record, now));
-        let expires_at = record.expires_at();
+        let expires_at = record.expires_at().min(NEVER);
         let data = (expires_at > now).then(|| serde_json::to_vec(&record)).transpose().map_err(unreadable)?;
         let marks = if data.is_some() { own_key.marked(&record.marks()) } else { Vec::new() };
         let pinned = data.is_some() && (!marks.is_empty() || (T::DURABLE && !record.dispensable()));
@@ -72,9 +75,12 @@ pub(super) async fn update<T: Record, R: Send + 'static>(
 
 /// The error's own text could quote a stored body.
 fn unreadable(error: serde_json::Error) -> StoreError {
+    damaged(&format!("at byte {}", error.column()))
+}
+
+fn damaged(place: &str) -> StoreError {
     let message = format!(
-        "a record in the store is damaged at byte {}, and was left as it is; restore the store from a backup",
-        error.column()
+        "a record in the store is damaged {place}, and was left as it is; restore the store from a backup"
     );
     StoreError::new(ErrorCode::StoreIncompatible, message)
 }

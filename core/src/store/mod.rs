@@ -57,6 +57,11 @@ pub trait Record: Default + Serialize + DeserializeOwned + Send + 'static {
         Vec::new()
     }
 
+    /// Whether one that was read can be used. If not, it is damaged.
+    fn is_sound(&self) -> bool {
+        true
+    }
+
     /// Whether a full store may forget it early.
     fn dispensable(&self) -> bool {
         false

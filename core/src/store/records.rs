@@ -86,22 +86,26 @@ pub mod marks {
 }
 
 macro_rules! pacing_records {
-    ($($record:ty => $expiry:expr,)+) => {$(
+    ($($record:ty => $expiry:expr $(, $is_sound:expr)?;)+) => {$(
         impl Record for $record {
             const DURABLE: bool = false;
 
             fn expires_at(&self) -> Millis {
                 $expiry(self)
             }
+
+            $(fn is_sound(&self) -> bool {
+                $is_sound(self)
+            })?
         }
     )+};
 }
 
 pacing_records! {
-    LimiterState => LimiterState::idle_at,
-    Breaker => Breaker::idle_at,
-    Sequence => Sequence::idle_at,
-    Stamps => |stamps: &Stamps| stamps.expires_at,
+    LimiterState => LimiterState::idle_at, LimiterState::is_sound;
+    Breaker => Breaker::idle_at;
+    Sequence => Sequence::idle_at, Sequence::is_sound;
+    Stamps => |stamps: &Stamps| stamps.expires_at;
 }
 
 impl Record for Entry {
@@ -153,5 +157,66 @@ impl Record for DeliveryRecord {
 
     fn dispensable(&self) -> bool {
         self.due_at().is_none()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::policy::delivery::{AttemptRecord, AttemptResult, Schedule};
+    use crate::policy::journal::{AttemptStart, Call, KeyState, Replay};
+    use crate::policy::rate_limit::Limit;
+    use crate::policy::{NEVER, time_of};
+
+    const MAX: u64 = u64::MAX;
+
+    /// The default record, with these fields in place of its own.
+    fn stored<T: Record>(fields: Value) -> T {
+        let mut record = serde_json::to_value(T::default()).unwrap();
+        record.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+        serde_json::from_value(record).unwrap()
+    }
+
+    #[test]
+    fn a_pacing_record_whose_numbers_would_overflow_is_damaged() {
+        for fields in [
+            json!({"issued": MAX}),
+            json!({"paused_until": MAX}),
+            json!({"spent": [[MAX, 1]]}),
+            json!({"quota": {"remaining": 0, "until": MAX, "as_of": 0, "probe": false}}),
+            json!({"workers": [[1, 1, 1, MAX, 0, 0], [2, 1, 1, MAX, 0, 0]]}),
+        ] {
+            assert!(!Record::is_sound(&stored::<LimiterState>(fields.clone())), "{fields}");
+        }
+        let usual = json!({"flying": [[MAX, 1]], "workers": [[MAX, 1, 1, 1, 1, 1]]});
+        assert!(Record::is_sound(&stored::<LimiterState>(usual)));
+        assert!(!Record::is_sound(&stored::<Sequence>(json!({"last": MAX}))));
+    }
+
+    #[test]
+    fn spent_permits_come_back_in_whatever_order_they_were_stored() {
+        let mut state: LimiterState = stored(json!({"spent": [[9000, 1], [1, 1]], "idle_at": 9000}));
+        assert_eq!(state.check(2, Some(Limit { limit: Some(2), window: 9000, ceiling: true }), 1), Ok(()));
+        assert_eq!(state.used(), 1);
+    }
+
+    #[test]
+    fn a_doubtful_call_with_absurd_times_is_neither_forgotten_nor_repeated() {
+        let mut entry: Entry = stored(json!({"known": "unknown", "since": MAX, "updated_at": MAX}));
+        assert_eq!(entry.expires_at(), MAX);
+        assert_eq!(time_of(entry.since), time_of(NEVER));
+        let replay = Some(Replay { window: 1000, unnamed_header_counts: true });
+        let start = AttemptStart { token: 1, lease: 1, replay };
+        assert_eq!(entry.start_attempt(&Call::default(), &start, 1), Err(KeyState::InDoubt));
+    }
+
+    #[test]
+    fn a_count_of_failures_does_not_start_again() {
+        let mut record: DeliveryRecord =
+            stored(json!({"created_at": 1, "holder": [1, 1], "failures": u32::MAX}));
+        record.settle(1, AttemptResult::Failed(None), &AttemptRecord::default(), &Schedule::default(), 2);
+        assert_eq!(record.failures, u32::MAX);
     }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 pub use content::{Content, Received};
 pub use state::DeliveryState;
 
-use super::{DAY, Millis, Token, millis};
+use super::{DAY, Millis, NEVER, Token, millis};
 use crate::profile::MAX_ATTEMPTS;
 
 /// The audit trail's words for an attempt that never reported.
@@ -25,8 +25,6 @@ const CANCELLED: &str = "it was cancelled";
 const UNDELIVERED: Millis = 30 * DAY;
 /// The longest `Retry-After` that a receiver is granted.
 const LONGEST_WAIT: Millis = DAY;
-/// The year 6429, which every back end can hold exactly.
-const NEVER: Millis = 1 << 47;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct DeliveryRecord {
@@ -132,7 +130,7 @@ impl DeliveryRecord {
             (AttemptResult::Skipped, _) => (DeliveryState::Skipped, now + schedule.undelivered()),
             _ => (DeliveryState::Dead, now + schedule.undelivered()),
         };
-        self.failures += u32::from(matches!(result, AttemptResult::Failed(_)));
+        self.failures = self.failures.saturating_add(matches!(result, AttemptResult::Failed(_)).into());
         true
     }
 

@@ -81,7 +81,8 @@ impl Counts {
 }
 
 impl From<Entries> for Counts {
-    fn from(entries: Entries) -> Self {
+    fn from(mut entries: Entries) -> Self {
+        entries.make_contiguous().sort_unstable();
         Self { total: entries.iter().map(|entry| u64::from(entry.1)).sum(), entries }
     }
 }

@@ -304,6 +304,13 @@ impl Grant {
     }
 }
 
+impl Worker {
+    /// The figures that are added up over all workers.
+    pub(super) fn summed(&self) -> [u64; 3] {
+        [self.need, self.recycled, self.round_trip]
+    }
+}
+
 impl From<[u64; 6]> for Worker {
     fn from([token, until, demand, need, recycled, round_trip]: [u64; 6]) -> Self {
         Self { token, until, demand, need, recycled, round_trip }

@@ -10,7 +10,7 @@ use super::counts::Counts;
 use super::sharing::Worker;
 use super::{Limit, Usage, Wait};
 use crate::policy::limit_headers::RateLimit;
-use crate::policy::{Millis, millis};
+use crate::policy::{LARGEST_STORED, Millis, millis};
 
 /// A reset in whole seconds may have been rounded down.
 const ROUNDING: Millis = 1000;
@@ -117,6 +117,13 @@ impl LimiterState {
     /// When the state can be forgotten.
     pub fn idle_at(&self) -> Millis {
         self.idle_at
+    }
+
+    /// Whether the numbers that are added to are small enough for that.
+    pub fn is_sound(&self) -> bool {
+        let workers = self.workers.iter().flat_map(Worker::summed).fold(0, u64::saturating_add);
+        let ends = self.spent.iter().map(|(free_at, _)| free_at).chain(self.quota.map(|quota| quota.until));
+        ends.chain([self.paused_until, self.issued, workers]).all(|number| number <= LARGEST_STORED)
     }
 }
 
