@@ -2,6 +2,7 @@
 
 #[path = "../../cli/src/capture.rs"]
 mod capture;
+pub mod client;
 
 use std::time::Duration;
 
@@ -14,13 +15,23 @@ use signwire::internal::scheme::{Credentials, Message, Scheme, Stamp, unsigned};
 pub const SECRET: &str = "5866666666666666666666666666666666666666666666666666666666666666";
 pub const NOW: Duration = Duration::from_secs(1_735_430_400);
 
+/// A value for each param that a profile requires.
+pub fn params(profile: &Profile) -> impl Iterator<Item = (String, &'static str)> {
+    let required = spec(profile).params.iter().filter(|param| !param.optional && param.default.is_none());
+    required.map(|param| (param.name.clone(), "value"))
+}
+
+/// Panics unless `text` is one line, without the secret.
+pub fn assert_printable(text: &str) {
+    assert!(!text.contains(SECRET) && !text.contains(char::is_control), "{text:?}");
+}
+
 /// The schemes of a profile that take our credentials.
 pub fn schemes(profile: &Profile) -> Vec<Scheme> {
-    let required = spec(profile).params.iter().filter(|param| !param.optional && param.default.is_none());
     let credentials = Credentials {
         key_id: Some("key".into()),
         secrets: vec![SECRET.into()],
-        params: required.map(|param| (param.name.clone(), "value".into())).collect(),
+        params: params(profile).map(|(name, value)| (name, value.into())).collect(),
     };
     let scheme = |direction| Scheme::new(profile.clone(), direction, credentials.clone()).ok();
     [Direction::Request, Direction::Webhook].into_iter().filter_map(scheme).collect()
