@@ -15,6 +15,8 @@ MARKED = re.compile(r"(?<=<!-- figures -->\n).*(?=<!-- end -->)", re.S)
 
 
 def amount(value: float, unit: str = "") -> str:
+    if unit == "us" and value >= 10_000:
+        value, unit = value / 1000, "ms"
     number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     return f"{number} {unit.replace('us', 'µs')}".strip()
 
@@ -82,7 +84,8 @@ def chart(rows: list[Row]) -> str:
 def main() -> None:
     files = [Path(argument) for argument in sys.argv[1:] if argument != "--write"]
     rows = [json.loads(line) for file in files for line in file.read_text("utf-8").splitlines()]
-    compared = sorted((row for row in rows if "peer" in row), key=lambda row: row["work"].startswith("Requests"))
+    compared = [row for row in rows if "peer" in row]
+    compared.sort(key=lambda row: [row["work"].startswith(kind) for kind in ("A call after", "Requests")])
     text = ratios(compared) + "\n" + figures([row for row in rows if "peer" not in row])
     print(text)
     if "--write" in sys.argv:

@@ -14,5 +14,6 @@ void bare_hmac(signwire_bytes message, unsigned char tag[static 32]);
 void compare(const char *work, const char *peer, const char *target, int rounds, int count, void (*ours)(int), void (*theirs)(int));
 
 void requests(void);
+void idle(void);
 void memory(void);
 void waiting(int calls);

@@ -110,6 +110,7 @@ int main(int count, char **arguments) {
         verify("Verify 1 MiB, C", "0.91", 1 << 20, 4);
     }
     if (strcmp(arguments[1], "requests") == 0) requests();
+    if (strcmp(arguments[1], "idle") == 0) idle();
     if (strcmp(arguments[1], "memory") == 0) memory();
     if (strcmp(arguments[1], "waiting") == 0) waiting(atoi(arguments[2]));
     return 0;

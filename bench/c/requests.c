@@ -1,4 +1,4 @@
-// Requests and memory.
+// Requests, a call after idleness, and memory.
 
 #include <arpa/inet.h>
 #include <curl/curl.h>
@@ -7,6 +7,7 @@
 #include <semaphore.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -26,6 +27,7 @@ static void prepare(const char *url) {
     signwire_options_key_id(options, S("key"));
     signwire_options_secret(options, S(SECRET));
     signwire_options_no_rate_limit(options);
+    if (getenv("BENCH_CA_FILE")) signwire_options_ca_file(options, S(getenv("BENCH_CA_FILE")));
     check(signwire_client_new(options, &client));
     request = (signwire_request){.size = sizeof request, .method = S("POST"), .path = S(PATH), .json = json_of_size(1024)};
 }
@@ -140,28 +142,60 @@ static void through_curl(int count) {
     }
 }
 
+static void prepare_worker(worker *one, const char *url) {
+    one->curl = curl_easy_init();
+    curl_easy_setopt(one->curl, CURLOPT_URL, url);
+    curl_easy_setopt(one->curl, CURLOPT_NOPROXY, "*");
+    curl_easy_setopt(one->curl, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(one->curl, CURLOPT_FAILONERROR, 1L);
+    curl_easy_setopt(one->curl, CURLOPT_POSTFIELDS, request.json.ptr);
+    curl_easy_setopt(one->curl, CURLOPT_POSTFIELDSIZE, (long)request.json.len);
+    curl_easy_setopt(one->curl, CURLOPT_WRITEFUNCTION, discard);
+    curl_easy_setopt(one->curl, CURLOPT_PRIVATE, one);
+}
+
 void requests(void) {
     prepare(getenv("BENCH_URL"));
     char url[200];
     snprintf(url, sizeof url, "%s" PATH, getenv("BENCH_URL"));
     multi = curl_multi_init();
-    for (worker *one = workers; one < workers + AT_ONCE; one++) {
-        one->curl = curl_easy_init();
-        curl_easy_setopt(one->curl, CURLOPT_URL, url);
-        curl_easy_setopt(one->curl, CURLOPT_NOPROXY, "*");
-        curl_easy_setopt(one->curl, CURLOPT_NOSIGNAL, 1L);
-        curl_easy_setopt(one->curl, CURLOPT_FAILONERROR, 1L);
-        curl_easy_setopt(one->curl, CURLOPT_POSTFIELDS, request.json.ptr);
-        curl_easy_setopt(one->curl, CURLOPT_POSTFIELDSIZE, (long)request.json.len);
-        curl_easy_setopt(one->curl, CURLOPT_WRITEFUNCTION, discard);
-        curl_easy_setopt(one->curl, CURLOPT_PRIVATE, one);
-    }
+    for (worker *one = workers; one < workers + AT_ONCE; one++) prepare_worker(one, url);
     compare("Requests, C, blocking", "libcurl", "1", 15, 2000, ours_blocking, theirs_blocking);
     compare("Requests, C, 32 at once", "libcurl multi", "1", 15, 5000, ours_at_once, theirs_at_once);
 
     adapted = curl_easy_duphandle(workers[1].curl);
     request.path = S(url);
     compare("Requests through libcurl, blocking", "libcurl", "0.85", 15, 2000, through_curl, theirs_blocking);
+}
+
+static signwire_client *idle_clients[AT_ONCE];
+static int our_turn, their_turn;
+
+static void ours_in_turn(int count) {
+    client = idle_clients[our_turn++];
+    ours_blocking(count);
+}
+
+static void theirs_in_turn(int count) {
+    worker *one = &workers[their_turn++];
+    while (count--) require(curl_easy_perform(sign_by_hand(one)) == CURLE_OK, "libcurl's request");
+}
+
+// Times one call on each client after 30 s of idleness. libcurl keeps its default pool, which is one for each handle.
+void idle(void) {
+    int count = 0;
+    for (char *origin = strtok(strdup(getenv("BENCH_FAR_URLS")), " "); origin; origin = strtok(NULL, " "), count++) {
+        char url[200];
+        snprintf(url, sizeof url, "%s" PATH, origin);
+        prepare(origin);
+        idle_clients[count] = client;
+        prepare_worker(&workers[count], url);
+        curl_easy_setopt(workers[count].curl, CURLOPT_CAINFO, getenv("BENCH_CA_FILE"));
+        ours_in_turn(1), theirs_in_turn(1);
+    }
+    sleep(30);
+    our_turn = their_turn = 0;
+    compare("A call after 30 s idle, C", "libcurl", "null", count - 1, 1, ours_in_turn, theirs_in_turn);
 }
 
 static void report_memory(const char *work) {

@@ -20,6 +20,8 @@ func main() {
 		verify()
 	case "requests":
 		requests()
+	case "idle":
+		idle()
 	case "memory":
 		memory()
 	case "silence":

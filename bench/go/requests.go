@@ -29,9 +29,9 @@ const path = "/v1/escrows"
 
 var payment = jsonOfSize(1 << 10)
 
-func newClient(url string) *signwire.Client {
-	return must(signwire.NewClient("clearhold", signwire.WithBaseURL(url), signwire.WithKeyID("key"),
-		signwire.WithSecret(secret), signwire.WithoutRateLimit()))
+func newClient(url string, options ...signwire.Option) *signwire.Client {
+	return must(signwire.NewClient("clearhold", append(options, signwire.WithBaseURL(url), signwire.WithKeyID("key"),
+		signwire.WithSecret(secret), signwire.WithoutRateLimit())...))
 }
 
 func poster() func() {

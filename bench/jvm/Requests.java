@@ -19,8 +19,8 @@ import signwire.OkHttpInterceptor;
 
 /** Signed 1 KiB POSTs to nginx, from one thread and from 32. The peer signs by hand. */
 final class Requests {
-    private static final String PATH = "/v1/escrows";
-    private static final byte[] BODY = Bench.body(1024);
+    static final String PATH = "/v1/escrows";
+    static final byte[] BODY = Bench.body(1024);
     private static final ThreadLocal<Mac> MAC = ThreadLocal.withInitial(Bench::hmac);
     private static final ExecutorService THREADS = Executors.newFixedThreadPool(32);
 
@@ -30,8 +30,8 @@ final class Requests {
 
         var ok = new OkHttpClient.Builder().connectionPool(new ConnectionPool(32, 5, TimeUnit.MINUTES)).build();
         var adapted = OkHttpInterceptor.install(ok.newBuilder(), client).build();
-        Callable<Integer> okHttp = () -> post(ok, signed());
-        Callable<Integer> through = () -> post(adapted, Map.of("Content-Type", "application/json"));
+        Callable<Integer> okHttp = () -> post(ok, Bench.URL, signed());
+        Callable<Integer> through = () -> post(adapted, Bench.URL, Map.of("Content-Type", "application/json"));
 
         for (int threads : new int[] {32, 1}) {
             compare("Requests, JVM", threads, ours, okHttp, 1.0);
@@ -40,15 +40,15 @@ final class Requests {
         THREADS.shutdown();
     }
 
-    private static int post(OkHttpClient http, Map<String, String> headers) throws Exception {
-        var request = new okhttp3.Request.Builder().url(Bench.URL + PATH).headers(Headers.of(headers));
+    static int post(OkHttpClient http, String url, Map<String, String> headers) throws Exception {
+        var request = new okhttp3.Request.Builder().url(url + PATH).headers(Headers.of(headers));
         try (var response = http.newCall(request.post(RequestBody.create(BODY)).build()).execute()) {
             response.body().bytes();
             return response.code();
         }
     }
 
-    private static Map<String, String> signed() throws Exception {
+    static Map<String, String> signed() throws Exception {
         HexFormat hex = HexFormat.of();
         String timestamp = Long.toString(System.currentTimeMillis() / 1000);
         String nonce = UUID.randomUUID().toString();

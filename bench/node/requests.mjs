@@ -1,26 +1,19 @@
 // @ts-check
 // 1 KiB Clearhold POSTs to nginx, 32 at once. The peers sign by hand and do not retry. All read the body.
 
-import { createHash, createHmac, randomUUID } from "node:crypto";
+import {
+  BASE_URL,
+  BODY as body,
+  CREDENTIALS,
+  interleave,
+  PATH,
+  peer,
+  print,
+  signByHand,
+  signwire,
+} from "./common.mjs";
 
-import { BASE_URL, CREDENTIALS, interleave, jsonBody, peer, print, signwire } from "./common.mjs";
-
-const [PATH, AT_ONCE, ROUND_MS] = ["/v1/escrows", 32, 1000];
-const body = jsonBody(1024);
-
-/** @returns {Record<string, string>} */
-function signByHand() {
-  const [timestamp, nonce] = [String(Math.floor(Date.now() / 1000)), randomUUID()];
-  const message = `POST\n${PATH}\n${timestamp}\n${nonce}\n${createHash("sha256").update(body).digest("hex")}`;
-  return {
-    "content-type": "application/json",
-    "idempotency-key": randomUUID(),
-    "x-api-key": CREDENTIALS.keyId,
-    "x-timestamp": timestamp,
-    "x-nonce": nonce,
-    "x-signature": createHmac("sha256", CREDENTIALS.secret).update(message).digest("hex"),
-  };
-}
+const [AT_ONCE, ROUND_MS] = [32, 1000];
 
 /**
  * @param {() => Promise<[status: number, text: string]>} call

@@ -1,8 +1,6 @@
 """1 KiB Clearhold POSTs to nginx, with pacing off. The peers sign by hand and do no retries."""
 
 import asyncio
-import hashlib
-import hmac
 import os
 import time
 from collections.abc import Awaitable, Callable
@@ -12,26 +10,12 @@ import httpx
 import requests
 import signwire.httpx
 import signwire.requests
-from common import KEY_ID, PATH, SECRET, client, compare, json_body, medians
+from common import BODY, JSON, PATH, client, compare, medians, signed
 from pyreqwest.client import ClientBuilder, SyncClientBuilder
 from signwire import AsyncClient, Client
 
-URL, BODY, KEY = os.environ["BENCH_URL"] + PATH, json_body(1024), SECRET.encode()
-JSON = {"Content-Type": "application/json"}
+URL = os.environ["BENCH_URL"] + PATH
 SECONDS, ROUNDS, AT_ONCE = 0.4, 11, 32
-
-
-def signed() -> dict[str, str]:
-    timestamp, nonce = str(int(time.time())), os.urandom(16).hex()
-    message = f"POST\n{PATH}\n{timestamp}\n{nonce}\n{hashlib.sha256(BODY).hexdigest()}"
-    return {
-        **JSON,
-        "X-Api-Key": KEY_ID,
-        "X-Timestamp": timestamp,
-        "X-Nonce": nonce,
-        "X-Signature": hmac.digest(KEY, message.encode(), "sha256").hex(),
-        "Idempotency-Key": os.urandom(16).hex(),
-    }
 
 
 def blocking() -> None:

@@ -1,8 +1,11 @@
-"""Interleaved rounds, and the lines that the benchmarks print."""
+"""The call, signing it by hand, interleaved rounds, and the lines that the benchmarks print."""
 
+import hashlib
+import hmac
 import json
 import os
 import statistics
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -17,6 +20,23 @@ PATH = "/v1/escrows"
 
 def json_body(size: int) -> bytes:
     return b'{"id":"evt_1","note":"'.ljust(size - 2, b"x") + b'"}'
+
+
+BODY, KEY = json_body(1024), SECRET.encode()
+JSON = {"Content-Type": "application/json"}
+
+
+def signed() -> dict[str, str]:
+    timestamp, nonce = str(int(time.time())), os.urandom(16).hex()
+    message = f"POST\n{PATH}\n{timestamp}\n{nonce}\n{hashlib.sha256(BODY).hexdigest()}"
+    return {
+        **JSON,
+        "X-Api-Key": KEY_ID,
+        "X-Timestamp": timestamp,
+        "X-Nonce": nonce,
+        "X-Signature": hmac.digest(KEY, message.encode(), "sha256").hex(),
+        "Idempotency-Key": os.urandom(16).hex(),
+    }
 
 
 def client(cls: type[C], url: str | None = None, **options: Any) -> C:

@@ -1,6 +1,7 @@
 //! The core's benchmarks. `run`, beside this crate, starts what they need.
 
 mod accept;
+mod idle;
 mod pacing;
 mod requests;
 mod stores;
@@ -19,6 +20,7 @@ fn main() {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["verify"] => verify::run(),
         ["requests"] => requests::rate(&runtime),
+        ["idle"] => runtime.block_on(idle::run()),
         ["accept", folder] => accept::run(folder.as_ref()),
         ["memory"] => runtime.block_on(requests::memory()),
         ["stores", folder] => runtime.block_on(stores::run(folder.as_ref())),
@@ -29,7 +31,7 @@ fn main() {
         ["pacing", folder] => runtime.block_on(pacing::run(folder.as_ref())),
         ["pacing-worker", url, limit] => runtime.block_on(pacing::work(url, limit.parse().unwrap())),
         _ => panic!(
-            "use: verify | requests | memory | accept FOLDER | stores FOLDER | throughput FOLDER | pacing FOLDER"
+            "use: verify | requests | idle | memory | accept FOLDER | stores FOLDER | throughput FOLDER | pacing FOLDER"
         ),
     }
 }
@@ -48,8 +50,13 @@ fn compare(
         run();
         began.elapsed().as_secs_f64() * 1e6 / count as f64
     };
-    let (ours, theirs): (Vec<_>, Vec<_>) =
-        (0..=ROUNDS).map(|_| (time(&mut ours), time(&mut theirs))).skip(1).unzip();
+    let times = (0..=ROUNDS).map(|_| (time(&mut ours), time(&mut theirs))).skip(1).collect();
+    print_medians(work, peer, target, times);
+}
+
+/// Prints a row from each round's microseconds: ours, and theirs.
+fn print_medians(work: &str, peer: &str, target: Option<f64>, times: Vec<(f64, f64)>) {
+    let (ours, theirs): (Vec<_>, Vec<_>) = times.into_iter().unzip();
     let (ours, theirs) = (median(ours), median(theirs));
     let ratio = theirs / ours;
     println!(

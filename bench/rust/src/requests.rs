@@ -23,7 +23,7 @@ pub fn rate(runtime: &Runtime) {
     let (bare, url) = (reqwest::Client::builder().no_proxy().build().unwrap(), base_url() + "/v1/escrows");
     let url = reqwest::Url::parse(&url).unwrap();
     let key = Hmac::<Sha256>::new_from_slice(b"secret").unwrap();
-    let through = builder().transport(Reqwest(bare.clone())).build().unwrap();
+    let through = builder(&base_url()).transport(Reqwest(bare.clone())).build().unwrap();
     for (work, client, peer, target, key) in [
         ("Requests, Rust, 32 at once", &client, "bare reqwest, unsigned", Some(0.9), None),
         ("Requests, Rust, 32 at once", &client, "reqwest", Some(0.95), Some(key.clone())),
@@ -62,7 +62,7 @@ impl Transport for Reqwest {
     }
 }
 
-fn sign_by_hand(request: RequestBuilder, key: Hmac<Sha256>, body: &[u8]) -> RequestBuilder {
+pub fn sign_by_hand(request: RequestBuilder, key: Hmac<Sha256>, body: &[u8]) -> RequestBuilder {
     let timestamp = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let (nonce, digest) = (Uuid::new_v4().to_string(), const_hex::encode(Sha256::digest(body)));
     let tag = key.chain_update(format!("POST\n/v1/escrows\n{timestamp}\n{nonce}\n{digest}")).finalize();
@@ -94,12 +94,12 @@ pub fn base_url() -> String {
     std::env::var("BENCH_URL").expect("start this with bench/rust/run")
 }
 
-fn builder() -> ClientBuilder {
-    Client::builder("clearhold").base_url(base_url()).key_id("key").secret("secret").no_rate_limit()
+pub fn builder(url: &str) -> ClientBuilder {
+    Client::builder("clearhold").base_url(url).key_id("key").secret("secret").no_rate_limit()
 }
 
 fn client() -> Client {
-    builder().build().unwrap()
+    builder(&base_url()).build().unwrap()
 }
 
 async fn pay(client: &Client, calls: usize, at_once: usize) {
