@@ -2,6 +2,13 @@
 
 source "$(dirname "${BASH_SOURCE[0]}")/../scripts/common.sh"
 
+# Makes this machine's release in dist/, so that what is measured is what users get. SIGNWIRE_BUILT skips that.
+build_release() {
+    [ -z "${SIGNWIRE_BUILT:-}" ] || return 0
+    scripts/package >&2
+    export SIGNWIRE_BUILT=$CARGO_TARGET_DIR/$(rustc --print host-tuple)/release
+}
+
 # serve LISTEN_OPTIONS [DIRECTIVE...]: runs nginx in NGINX_DIR until this shell exits, on loopback at NGINX_PORT.
 # It answers every request with 200 and a small JSON body.
 serve() {

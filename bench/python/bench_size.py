@@ -23,7 +23,7 @@ def milliseconds(statement: str) -> Callable[[], float]:
 
 for work, figure in medians({work: milliseconds(statement) for work, statement in STATEMENTS.items()}, 21).items():
     report(work, figure, "ms")
-[wheel] = Path(sys.prefix, "wheels").glob("*.whl")
+[wheel] = Path("dist").glob("*.whl")
 report("Package size, Python", wheel.stat().st_size / 2**20, "MiB")
 installed = sum(file.stat().st_size for file in Path(signwire.__file__).parent.rglob("*") if file.is_file())
 report("Installed size, Python", installed / 2**20, "MiB")

@@ -43,10 +43,10 @@ def write_checksums() -> None:
 
 def main() -> None:
     options = parse()
-    builds = {
-        target: Path(os.environ["SIGNWIRE_BUILT"]) if options.quick else native.build(target, options.profile, options.tests)
-        for target in options.targets
-    }
+    if options.quick:
+        builds = {targets.host(): Path(os.environ["SIGNWIRE_BUILT"])}
+    else:
+        builds = {target: native.build(target, options.profile, options.tests) for target in options.targets}
     classes = jar.classes(options.quick) if builds else {}
     if DIST.exists() and not options.add:
         shutil.rmtree(DIST)
