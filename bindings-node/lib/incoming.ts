@@ -144,7 +144,9 @@ function targetOf(address: string | undefined): string | undefined {
 function withQuery(given: string | undefined, method?: string, target = ""): string | undefined {
   if (given === undefined) return target || undefined;
   const [[base, own], [, query]] = [splitQuery(given), splitQuery(target)];
-  return query && (own === undefined || (method === "GET" && query.includes(own))) ? `${base}?${query}` : given;
+  return query && (own === undefined || (method === "GET" && query.includes(own)))
+    ? `${base}?${query}`
+    : given;
 }
 
 function splitQuery(address: string): [string, string?] {
