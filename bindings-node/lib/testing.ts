@@ -81,6 +81,8 @@ export interface Visit {
 const SANDBOX = optionTable("sandbox", {});
 const STUB = optionTable("stub", {});
 const DELIVERY = optionTable("signedDelivery", {});
+/** A sandbox stops when it is collected, which V8 may do as soon as its URL has been read. */
+const serving = new Set<Handle<"sandbox">>();
 
 /**
  * Plays a profile's provider on loopback: it checks signatures, honours keys and limits, and injects faults. It has
@@ -102,7 +104,7 @@ export class Sandbox implements Disposable {
   readonly #handle: Handle<"sandbox">;
 
   /**
-   * Starts serving.
+   * Starts serving, until it is closed.
    *
    * @throws {ConfigError}
    */
@@ -114,6 +116,7 @@ export class Sandbox implements Disposable {
       handle,
       SANDBOX.flatten(check.configure(options, SANDBOX.schema)),
     );
+    serving.add(this.#handle);
     this.tokenUrl = tokenUrl ?? undefined;
     const own = JSON.parse(native.defaultCredentials(handle)) as {
       key_id: string;
@@ -170,6 +173,7 @@ export class Sandbox implements Disposable {
   /** Closes its port. What it saw can still be read. */
   close(): void {
     native.closeSandbox(this.#handle);
+    serving.delete(this.#handle);
   }
 
   /** The same as {@link close}, for `using`. */

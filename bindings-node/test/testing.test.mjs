@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createRequire } from "node:module";
 import { test } from "node:test";
 
 import { fetchWebhook, Inbox, Profile, Verifier } from "#signwire";
@@ -21,6 +22,19 @@ test("a stub answers once for its key, through faults", async () => {
   const ledger = sandbox.ledger.map((visit) => [visit.path, visit.idempotencyKey, visit.json()]);
   assert.deepEqual(ledger, [["/v1/escrows", response.idempotencyKey, { amount: "10.00" }]]);
   await assert.rejects(sandbox.client({ maxAttempts: 1 }).get("/"), { code: "connection_failed" });
+});
+
+test("a sandbox that nothing refers to serves until it is closed", async (t) => {
+  const main = async (_, path) => {
+    const client = new (require(path).Sandbox)("clearhold").client({ maxAttempts: 1 });
+    for (let round = 0; round < 3; round++) {
+      await new Promise(setImmediate);
+      globalThis.gc();
+    }
+    process.stdout.write(String((await client.post("/v1/escrows", { json: {} })).status));
+  };
+  const path = createRequire(import.meta.url).resolve("#signwire/testing");
+  assert.equal((await runNode(t, main, path, { flags: ["--expose-gc"] })).stdout, "201");
 });
 
 test("mistakes are named", (t) => {

@@ -1,5 +1,8 @@
 """`signwire.testing` and the pytest fixture."""
 
+import asyncio
+import gc
+
 import pytest
 from signwire import ConfigError, Inbox, Profile, RequestError, VerificationError, Verifier
 from signwire.testing import Sandbox, signed_delivery
@@ -27,6 +30,14 @@ def test_a_stub_still_needs_a_signature_and_a_refusal_does_no_work():
     assert sandbox.ledger == []
     with refused(RequestError, "connection_failed"):
         sandbox.client(max_attempts=1).get("/")
+
+
+def test_a_sandbox_serves_while_only_its_client_is_held():
+    client = Sandbox("clearhold").client(max_attempts=1)
+    async_client = Sandbox("clearhold").async_client(max_attempts=1)
+    gc.collect()
+    assert client.post("/v1/escrows", json={}).status == 201
+    assert asyncio.run(async_client.post("/v1/escrows", json={})).status == 201
 
 
 def test_mistakes_are_named():

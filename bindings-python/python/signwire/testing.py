@@ -5,6 +5,7 @@ from __future__ import annotations
 import json as _json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from . import _native
 from ._client import AsyncClient, Client
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from ._types import Body, Duration, OutgoingHeaders, Params, ProfileSource, SecretSource, Time
 
 __all__ = ["Sandbox", "SignedDelivery", "Visit", "signed_delivery"]
+
+# A sandbox stops when it is collected, so each of its clients holds it.
+_sandbox_of: WeakKeyDictionary[Client | AsyncClient, _native.Sandbox] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,11 +112,15 @@ class Sandbox:
 
     def client(self, **options: Any) -> Client:
         """A client with its URLs and credentials, and a backoff of 10 ms. `options` are those of `Client`."""
-        return Client(self._profile, **self._client_options(options))
+        client = Client(self._profile, **self._client_options(options))
+        _sandbox_of[client] = self._native
+        return client
 
     def async_client(self, **options: Any) -> AsyncClient:
         """The same for asyncio."""
-        return AsyncClient(self._profile, **self._client_options(options))
+        client = AsyncClient(self._profile, **self._client_options(options))
+        _sandbox_of[client] = self._native
+        return client
 
     def stub(
         self,
