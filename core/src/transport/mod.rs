@@ -29,6 +29,7 @@ pub use proxy::Proxy;
 use crate::error::ConfigError;
 use crate::input::text::format_duration;
 use crate::scheme::SignedRequest;
+use crate::system::local_runtime;
 use body::BodyReader;
 use pool::{Connection, Pool};
 use tls::Trust;
@@ -204,6 +205,11 @@ async fn exchange(
     }
     let reader = BodyReader::negotiate(&mut request, limit, options.body_timeout);
     let deadline = tokio::time::Instant::now() + options.timeout;
+    // Calls that are ready together all sign first, and then write back to back. That keeps each kind of work in the
+    // processor's caches, and wakes a nearby server or proxy once for them all. The local runtime has only one call.
+    if !local_runtime::is_current() {
+        tokio::task::yield_now().await;
+    }
     let mut resends = 0;
     loop {
         let (result, had_served) = match pool.checkout(&request.url, options.max_idle).await? {
