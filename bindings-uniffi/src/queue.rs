@@ -86,7 +86,7 @@ pub(crate) fn submit<T: Into<Output> + Send + 'static>(
     submit_from(id, blocking, false, operation)
 }
 
-/// The same. A caller with its `own_thread` pins no carrier, so it stays with its call for that moment
+/// The same. A caller with its `own_thread` pins no carrier, so it waits for its call for that moment
 /// even while another has the local runtime.
 pub(crate) fn submit_from<T: Into<Output> + Send + 'static>(
     id: i64,

@@ -55,12 +55,32 @@ impl CompletionQueue {
         id: i64,
         operation: Operation<T>,
     ) {
-        self.run_here(id, operation, None);
+        let is_call = operation.is_call();
+        let mut task = self.start(id, operation);
+        if is_call {
+            return match LocalRuntime::reserve() {
+                Ok(Some(reservation)) => {
+                    lock(&self.state).local = Some(reservation.runtime());
+                    let queue = self.clone();
+                    reservation.spawn(task, move |result| queue.finish(id, result));
+                }
+                Ok(None) => self.spawn(id, task),
+                Err(error) => self.finish::<T>(id, Err(no_threads(error))),
+            };
+        }
+        let polled = background().map(|runtime| {
+            let _context = runtime.enter();
+            Pin::new(&mut task).poll(&mut Context::from_waker(Waker::noop()))
+        });
+        match polled.unwrap_or_else(|error| Poll::Ready(Err(error))) {
+            Poll::Ready(result) => self.finish(id, result),
+            Poll::Pending => self.spawn(id, task),
+        }
     }
 
     /// For a host that cannot interrupt native code: runs an operation on this thread for at most `limit`, and
     /// gives its result. If it needs longer or has an event, this gives `None` and it goes on as if submitted.
-    /// Only if it `may_idle` does this thread keep a call whose sockets another thread watches.
+    /// Only if it `may_idle` does this thread wait for work that another is doing.
     pub fn run_briefly<T: Into<Output> + Send + 'static>(
         self: &Arc<Self>,
         id: i64,
@@ -69,8 +89,8 @@ impl CompletionQueue {
         may_idle: bool,
     ) -> Option<Result<Output>> {
         let (own, log_lines) = (Arc::new(Self::default()), lock(&self.state).log_lines);
-        own.run_here(id, operation, may_idle.then_some(limit));
-        if lock(&own.state).local.is_some() {
+        own.submit_blocking(id, operation);
+        if may_idle || lock(&own.state).local.is_some() {
             own.wait(Some(limit));
         }
         let mut state = lock(&own.state);
@@ -174,53 +194,6 @@ impl CompletionQueue {
         let completions = &mut lock(&self.state).completions;
         let count = completions.iter().take_while(|completion| wanted(&completion.payload)).count();
         completions.drain(..count).collect()
-    }
-
-    /// A call that cannot have the local runtime stays on this thread for `patience`, or else leaves it at once.
-    fn run_here<T: Into<Output> + Send + 'static>(
-        self: &Arc<Self>,
-        id: i64,
-        operation: Operation<T>,
-        patience: Option<Duration>,
-    ) {
-        let is_call = operation.is_call();
-        let task = self.start(id, operation);
-        if !is_call {
-            return self.poll_then_spawn(id, task, Duration::ZERO);
-        }
-        match (LocalRuntime::reserve(), patience) {
-            (Ok(Some(reservation)), _) => {
-                lock(&self.state).local = Some(reservation.runtime());
-                let queue = self.clone();
-                reservation.spawn(task, move |result| queue.finish(id, result));
-            }
-            (Ok(None), Some(patience)) => self.poll_then_spawn(id, task, patience),
-            (Ok(None), None) => self.spawn(id, task),
-            (Err(error), _) => self.finish::<T>(id, Err(no_threads(error))),
-        }
-    }
-
-    /// Polls a task on this thread until it ends, has an event or has taken `limit`, and spawns what is left of it.
-    fn poll_then_spawn<T: Into<Output>>(
-        self: &Arc<Self>,
-        id: i64,
-        mut task: impl Future<Output = Result<T>> + Send + Unpin + 'static,
-        limit: Duration,
-    ) {
-        let runtime = match background() {
-            Ok(runtime) => runtime,
-            Err(error) => return self.finish::<T>(id, Err(error)),
-        };
-        let (_context, waker, began) = (runtime.enter(), runtime::unparker(), Instant::now());
-        loop {
-            if let Poll::Ready(result) = Pin::new(&mut task).poll(&mut Context::from_waker(&waker)) {
-                return self.finish(id, result);
-            }
-            match limit.checked_sub(began.elapsed()) {
-                Some(left) if lock(&self.state).completions.is_empty() => thread::park_timeout(left),
-                _ => return self.spawn(id, task),
-            }
-        }
     }
 
     fn start<T: Send + 'static>(

@@ -60,6 +60,20 @@ fn work_that_needs_no_wait_ends_on_the_callers_thread() {
 }
 
 #[test]
+fn a_caller_that_may_idle_gets_the_result_of_a_call_that_the_background_runtime_made() {
+    let rude = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}", rude.local_addr().unwrap());
+    std::thread::spawn(move || std::io::Read::read(&mut rude.accept().unwrap().0, &mut [0]));
+    let client = Client::new(client().base_url(url).max_attempts(1), false).unwrap();
+    // A thread that belongs to a runtime is never given the local one.
+    let background = signwire::internal::runtime::handle().unwrap();
+    let _context = background.enter();
+    let call = client.request("GET", "/").send();
+    let result = Arc::<CompletionQueue>::default().run_briefly(1, call, Duration::from_secs(20), true);
+    assert!(matches!(result, Some(Err(error)) if error.code == ErrorCode::ConnectionLost));
+}
+
+#[test]
 fn a_call_that_outlasts_its_callers_limit_can_still_be_cancelled_and_reports_to_the_queue() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let client =
