@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { finished } from "node:stream/promises";
 
 import type { Inbox } from "../inbox";
 import type { IncomingOptions } from "../incoming";
@@ -70,12 +69,19 @@ export async function serveExpress<R, Res extends ServerResponse>(
     await handle(request, response);
     if (!answering()) return response.statusCode === preset ? undefined : response.statusCode;
     // The status can still change. A provider that hangs up does not undo the handler's work.
-    if (!response.headersSent) await finished(response).catch(() => undefined);
+    if (!response.headersSent) await finished(response);
     return response.statusCode;
   });
   if (answering()) return;
   if (reply) write(response, reply);
   else response.end();
+}
+
+/** Loading Node's streams would add a tenth to the time that this package takes to import. */
+async function finished(response: ServerResponse): Promise<void> {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- Jest has no dynamic import
+  const streams = require("node:stream/promises") as typeof import("node:stream/promises");
+  await streams.finished(response).catch(() => undefined);
 }
 
 /** `writeHead` would leave out the length, which some handshakes need. @internal */
