@@ -20,6 +20,8 @@ def build(target: Target, profile: str, with_tests: bool) -> Path:
     if target.libc == "musl":
         # Otherwise Rust makes no shared library.
         env[f"CARGO_TARGET_{target.triple.upper().replace('-', '_')}_RUSTFLAGS"] = "-C target-feature=-crt-static"
+    if target.os == "win32":
+        env["LIBNODE_PATH"] = str(_empty_libnode())
     if target.os == "darwin" and sys.platform != "darwin" and "SDKROOT" not in os.environ:
         raise SystemExit(f"{target.name} links to Apple's frameworks: build it on a Mac, or set SDKROOT to their SDK")
 
@@ -34,6 +36,15 @@ def build(target: Target, profile: str, with_tests: bool) -> Path:
     for message in map(json.loads, messages.splitlines()):
         if message.get("executable") and Path(message["target"]["src_path"]) == ROOT / "core/tests/it/main.rs":
             shutil.copy(message["executable"], folder / target.program("core-tests"))
+    return folder
+
+
+def _empty_libnode() -> Path:
+    """With MinGW, napi insists on linking to Node's library, though it finds all of Node-API at run time."""
+    folder = OUTPUT / "tools/libnode"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("libnode.dll", "libnode.a"):
+        (folder / name).write_bytes(b"!<arch>\n")
     return folder
 
 
