@@ -4,6 +4,7 @@ mod behaviour;
 mod eviction;
 mod failover;
 mod fleet;
+#[cfg(unix)]
 mod fork;
 mod identity;
 mod inbox;
