@@ -22,10 +22,14 @@ def build(target: Target, profile: str, with_tests: bool) -> Path:
         env[f"CARGO_TARGET_{target.triple.upper().replace('-', '_')}_RUSTFLAGS"] = "-C target-feature=-crt-static"
     if target.os == "win32":
         env["LIBNODE_PATH"] = str(_empty_libnode())
+        # Its destructor can crash as a DLL is unloaded. AWS-LC then seeds itself from the system.
+        env["AWS_LC_SYS_NO_JITTER_ENTROPY"] = "1"
     if target.os == "darwin" and sys.platform != "darwin" and "SDKROOT" not in os.environ:
         raise SystemExit(f"{target.name} links to Apple's frameworks: build it on a Mac, or set SDKROOT to their SDK")
 
-    command = ["build" if target.os == sys.platform == "darwin" else "zigbuild", "--locked", "--profile", profile]
+    # MinGW links for Windows, since a DLL that Zig links does not export the functions that Rust lists.
+    with_zig = target.os == "linux" or (target.os == "darwin" and sys.platform != "darwin")
+    command = ["zigbuild" if with_zig else "build", "--locked", "--profile", profile]
     command += ["--target", f"{target.triple}.{OLDEST_GLIBC}" if target.libc == "gnu" else target.triple]
     command += [f"--package={crate}" for crate in CRATES]
     if with_tests:
