@@ -155,7 +155,8 @@ fn with_parameter(url: &Url, parameter: &str, value: &str) -> Url {
 fn follow(from: &Url, link: &str) -> Result<Next, String> {
     // The parser would silently drop a tab or a line break.
     let url = from.join(link).ok().filter(|_| !link.contains(|c: char| c.is_ascii_control()));
-    let mut url = url.ok_or("the link to the next page is not a URL")?;
+    let url = url.filter(|url| matches!(url.scheme(), "http" | "https"));
+    let mut url = url.ok_or("the link to the next page is not an HTTP URL")?;
     url.set_fragment(None);
     // An empty query is not sent, and would hide that this is a page that has been read.
     if url.query() == Some("") {

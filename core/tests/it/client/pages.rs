@@ -141,6 +141,7 @@ async fn a_link_is_followed_only_under_base_url() {
         ("/api/%2e%2e/admin?p=2".into(), false),
         ("../admin?p=2".into(), false),
         ("file:///api/l".into(), false),
+        ("urn:page/2".into(), false),
     ];
     for (link, is_followed) in cases {
         let (before, mut pages) =
