@@ -58,8 +58,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         Some(admitted.inspect_err(check).ok()?.0.key().unwrap().to_owned())
     };
     let first = key(0);
-    // Some rules take every delivery for a new event, and without the body only the time tells two apart.
-    if first.is_some() && first == key(0) && scheme.spec.signs(&Source::Body) {
+    // Some rules take every delivery for a new event, or each signed time, as must any scheme that signs no body.
+    let by_time = scheme.spec.receiving.identity.iter().any(|rule| rule.signed_time);
+    if first.is_some() && first == key(0) && !by_time && scheme.spec.signs(&Source::Body) {
         assert_eq!(first, key(1), "{scheme:?}");
     }
 });

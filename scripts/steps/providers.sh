@@ -14,7 +14,7 @@ step_test() {
 }
 
 step_lint() {
-    # The rust step lints the Python here. The fuzz targets are a workspace of their own, and need nightly to build.
+    # The rust step lints the Python here. The fuzz targets are a workspace of their own.
     cargo fmt --check --manifest-path fuzz/Cargo.toml
     node_tools
     eslint --config bindings-node/eslint.config.mjs --max-warnings 0 tests/providers/node
