@@ -14,7 +14,9 @@ mod proxy;
 mod socket;
 pub mod tls;
 
+use std::future::poll_fn;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
@@ -208,7 +210,7 @@ async fn exchange(
     // Calls that are ready together all sign first, and then write back to back. That keeps each kind of work in the
     // processor's caches, and wakes a nearby server or proxy once for them all. The local runtime has only one call.
     if !local_runtime::is_current() {
-        tokio::task::yield_now().await;
+        give_way().await;
     }
     let mut resends = 0;
     loop {
@@ -236,4 +238,18 @@ async fn exchange(
             result => return result,
         }
     }
+}
+
+/// Lets the other ready tasks run. tokio's `yield_now` leaves its waking to the thread's runtime, which a blocking
+/// call may have brought to a stop.
+async fn give_way() {
+    let mut has_given = false;
+    poll_fn(|context| {
+        if std::mem::replace(&mut has_given, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await
 }
